@@ -8,7 +8,7 @@ import numpy as np
 from analyzer.model.evidence import Chunks, Octets
 from analyzer.model.inputs import HEAD_SIZE
 from analyzer.model.items import Item
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 
 SEARCHED_FOR_HART = 1 << 24
 FRAME_START = re.compile(rb"\xff\xff[\x01\x02\x06\x81\x82\x86]")

@@ -10,7 +10,7 @@ from analyzer.model.errors import InputError
 from analyzer.model.evidence import Chunks, Event, Link
 from analyzer.model.inputs import ReadOptions
 from analyzer.model.items import Stored
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 from analyzer.storage.exported import restore
 from decoders import hartip
 from decoders.commands import STANDARD

@@ -11,15 +11,14 @@ from typing import IO, NamedTuple, cast
 
 from analyzer.model.errors import InputError
 from analyzer.readers import compression
+from analyzer.readers.folders.containers import ZIP
 from analyzer.readers.folders.finding import File, counting_order, may_be_capture
 
 MAX_MEMBERS = 100_000
 # A compressed tar can only be read from its start, and its members lie in no order. So those that
 # are read one after another are fetched together, in one pass for this many bytes.
 _FETCHED_TOGETHER = 1 << 25
-_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_ENCRYPTED = 1
-_TAR_MAGIC_AT = 257
 
 
 class _Entry(NamedTuple):
@@ -30,10 +29,6 @@ class _Entry(NamedTuple):
 
 
 _Handle = zipfile.ZipFile | tarfile.TarFile
-
-
-def recognises(head: bytes) -> bool:
-    return head.startswith(_ZIP) or head.startswith(b"ustar", _TAR_MAGIC_AT)
 
 
 def members(file: File, glance: Callable[[File, io.BufferedIOBase], None]) -> Iterator[File | str]:
@@ -71,7 +66,7 @@ class _Archive:
         with self._file.open() as stream:
             content = compression.decompressed(stream, _start(stream))
             source = cast(IO[bytes], content)
-            is_zip = _start(content).startswith(_ZIP)
+            is_zip = _start(content).startswith(ZIP)
             with zipfile.ZipFile(source) if is_zip else tarfile.TarFile(fileobj=source) as handle:
                 yield handle
 

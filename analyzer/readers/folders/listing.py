@@ -8,36 +8,25 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from types import ModuleType
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from analyzer.model.errors import InputError, describe_os_error
 from analyzer.model.inputs import NotHartError
-from analyzer.readers.folders import archives, workbooks
+from analyzer.readers.folders.containers import container_of
+from analyzer.readers.folders.dates import DateOrder, proven_order
 from analyzer.readers.folders.finding import File
-from analyzer.readers.text.stamps import settled_date_order
-from analyzer.readers.waveform import sigrok
 from analyzer.storage import tabular
-from analyzer.storage.text import head_text
 
 MAX_NESTING = 3
-_LOOKED_AT = 1 << 13  # bytes at each end of a text file
 _TELLS_AN_EXPORT = 128  # bytes
 _MARKS = b"\xef\xbb\xbf\xff\xfe"  # of byte order
 _STORED_EXPORT = re.compile(rb"PAR1|<\?xml[^>]*>\s*<hartscope|\n\r\r\n.{24}hartscope", re.S)
-DateOrder = Literal["dmy", "mdy"]
 
 
 class _Look(NamedTuple):
     container: ModuleType | None = None
     start: bytes = b""
     date_order: DateOrder | None = None  # that the file's own dates prove
-
-
-def container_of(head: bytes) -> ModuleType | None:
-    """The module whose `members` are the files in this one."""
-    if sigrok.recognises(head):  # a ZIP, but one capture
-        return None
-    return next((kind for kind in (workbooks, archives) if kind.recognises(head)), None)
 
 
 class Listing:
@@ -72,11 +61,7 @@ class Listing:
     def _glance(self, file: File, stream: io.BufferedIOBase) -> None:
         source = file.as_input(stream)
         container, start = container_of(source.head), source.head[:_TELLS_AN_EXPORT]
-        text = None if container else head_text(source.head[:_LOOKED_AT])
-        if text and source.path and file.size > _LOOKED_AT:
-            stream.seek(-_LOOKED_AT, io.SEEK_END)
-            text += stream.read().replace(b"\0", b"").decode("latin-1")
-        self._looks[file] = _Look(container, start, settled_date_order(text or ""))
+        self._looks[file] = _Look(container, start, None if container else proven_order(source))
 
     def _opened_up(self, file: File, depth: int) -> Iterator[File]:
         container = self._looks[file].container
@@ -91,6 +76,8 @@ class Listing:
             self.warnings.append(f"skipped {cause(error, file)}")
 
     def _members_of(self, file: File, container: ModuleType, depth: int) -> Iterator[File]:
+        from analyzer.readers.folders import archives
+
         if container is archives and depth == MAX_NESTING:
             raise InputError(f"{file.name}: archives are read {MAX_NESTING} levels deep, no more")
         if self._members > archives.MAX_MEMBERS:

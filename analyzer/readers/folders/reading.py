@@ -11,9 +11,9 @@ from analyzer.model.evidence import MESSAGES, Chunks, Direction, Event
 from analyzer.model.inputs import NotHartError, ReadOptions
 from analyzer.model.items import Item
 from analyzer.readers import files
+from analyzer.readers.folders.containers import container_of
 from analyzer.readers.folders.finding import File
-from analyzer.readers.folders.joining import Part, joined
-from analyzer.readers.folders.listing import Listing, cause, container_of
+from analyzer.readers.folders.listing import Listing, cause
 from analyzer.readers.folders.repeats import Repeats
 from analyzer.readers.folders.series import Series
 from analyzer.readers.folders.sides import Start, has_responses, named_direction, start_of
@@ -72,6 +72,8 @@ class Folder:
             for file in chosen:
                 yield from self._read(file)
         elif chosen:
+            from analyzer.readers.folders.joining import Part, joined
+
             starts = map(self._start_of, chosen) if len(chosen) > 1 else [Start()]
             parts = [
                 Part(file.name, start, partial(self._read, file))

@@ -14,18 +14,8 @@ from analyzer.readers import compression
 from analyzer.readers.folders.finding import File
 
 MAX_CELLS = 50_000_000  # in the rectangle that a sheet uses, all of which calamine holds in memory
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-# By the name of the first member of the ZIP.
-_NEW_OFFICE = re.compile(
-    rb"PK\x03\x04.{26}(\[Content_Types\]\.xml|_rels/|docProps/|xl/|mimetype.{0,60}spreadsheet)",
-    re.S,
-)
 _FILLED_CELL = re.compile(rb"""\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")
 _SCANNED_AT_ONCE = 1 << 22
-
-
-def recognises(head: bytes) -> bool:
-    return head.startswith(_OLD_OFFICE) or bool(_NEW_OFFICE.match(head))
 
 
 def members(file: File, glance: Callable[[File, io.BufferedIOBase], None]) -> Iterator[File | str]:

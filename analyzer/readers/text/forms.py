@@ -8,7 +8,7 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 from analyzer.readers.text.markup import outline
 from analyzer.readers.text.runs import (
     HEX,

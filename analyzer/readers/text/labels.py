@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from analyzer.model.evidence import Ints
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 from analyzer.readers.text.directions import stated_direction
 from analyzer.readers.text.forms import Form
 from analyzer.readers.text.numbering import Example, Numbering

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from analyzer.model.errors import InputError
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 from analyzer.readers.text.forms import Forms
 from analyzer.readers.text.labels import Labels
 from analyzer.readers.text.markup import with_whole_bytes

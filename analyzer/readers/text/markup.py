@@ -7,7 +7,7 @@ import html
 import re
 from functools import lru_cache
 
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 from analyzer.readers.text.runs import unescaped
 
 _ANY_DIGIT = bytes.maketrans(b"123456789abcdefABCDEF", b"0" * 21)

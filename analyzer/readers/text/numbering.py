@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple, Self
 
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 from analyzer.readers.text.forms import Form
 
 _NUMBERS_LAST = re.compile(r"(?<![\w.])(?:[0-9]+[ \t,;\0]+){1,3}$")

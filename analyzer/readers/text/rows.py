@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from analyzer.model.evidence import Ints, Octets
 from analyzer.model.octets import Bools
+from analyzer.readers.shapes import PLAIN_DELIMITERS
 from analyzer.readers.text.forms import Form, Forms
 from analyzer.readers.text.markup import outline
-from analyzer.readers.text.shapes import PLAIN_DELIMITERS
 from decoders.frame import LONGEST_FRAME, header_size
 
 IS_DELIMITER = np.isin(np.arange(256), list(PLAIN_DELIMITERS))

@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 from decoders.frame import LONGEST_FRAME, header_size
 
 # A colon with a space after it ends a label, also one that is a number.

@@ -55,10 +55,6 @@ _NUMBER = re.compile(
     re.X | re.I,
 )
 _LABEL = re.compile(r"[<>]|\b(?!t\b|ts\b|time)[^\W\d]", re.I)
-_DAY_AND_MONTH = re.compile(
-    r"""^.{0,40}?(?<![\w.:/-])(\d\d?)([-/.])(\d\d?)\2(?:(?:19|20)\d\d\b|\d\d[ \t,;"]+\d\d?:)""",
-    re.M,
-)
 
 
 class Places(NamedTuple):
@@ -124,14 +120,6 @@ def _clock_stamp(date: re.Match[str] | None, clock: re.Match[str], slow: tuple[i
         slow += tuple(range(*clock.span(part)))
     places = Places(slow, *_quick_places(clock))
     return Stamp(places, date, clock["year"] or "", hour, offset, bool(half))
-
-
-def settled_date_order(text: str) -> DateOrder | None:
-    """The order that the dates in a piece of a log prove, by a day after the 12th."""
-    for first, _, second in set(_DAY_AND_MONTH.findall(text)):
-        if min(int(first), int(second)) <= 12 < max(int(first), int(second)) <= 31:
-            return "dmy" if int(first) > 12 else "mdy"
-    return None
 
 
 def guess_date_order(stamps: list[Stamp]) -> tuple[DateOrder, str | None]:

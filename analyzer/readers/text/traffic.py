@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from analyzer.model.octets import Bools
-from analyzer.readers.text import shapes
+from analyzer.readers import shapes
 from analyzer.readers.text.forms import Form
 from analyzer.readers.text.labels import MOST_LABELS, MOST_PIECES
 from analyzer.readers.text.rows import IS_DELIMITER, Rows, Traffic, filled, shifted

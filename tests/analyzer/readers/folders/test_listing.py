@@ -1,6 +1,10 @@
+import re
+import subprocess
+import sys
+
 import pytest
 
-from tests.support import PV, ask, decoded, run, write_log
+from tests.support import PV, ROOT, ask, decoded, run, shared, write_log
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "xml", "csv", "jsonl", "pcapng"])
@@ -44,3 +48,13 @@ def test_an_export_in_its_folder_may_be_replaced_but_a_capture_not(tmp_path):
     (tmp_path / "out.csv").write_text("number,time,loop,kind\n")
     assert run("export", tmp_path, "-o", tmp_path / "out.csv", "--force").status == 0
     run("export", tmp_path, "-o", log, "--force").assert_refused("is also the input")
+
+
+def test_a_recording_or_a_packet_capture_loads_no_other_reader():
+    files = ["captures/jabber.hartcap", str(shared("cases/packets/serial-over-udp.pcap"))]
+    script = f"import sys, analyzer.api; analyzer.api.read(*{files}); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    assert "analyzer.readers.pcap" in loaded
+    assert not re.findall(
+        r"analyzer\S*\.(?:readers\.text|waveform|archives|workbooks|fsk)\b", loaded
+    )

@@ -1,6 +1,9 @@
+import io
+
 import pytest
 
-from analyzer.readers.text.stamps import settled_date_order
+from analyzer.readers.files import from_member
+from analyzer.readers.folders.dates import proven_order
 
 
 @pytest.mark.parametrize(
@@ -13,4 +16,4 @@ from analyzer.readers.text.stamps import settled_date_order
     ],
 )
 def test_the_date_order_that_a_text_settles(text, order):
-    assert settled_date_order(text) == order
+    assert proven_order(from_member(io.BytesIO(text.encode()), "log", "log")) == order
