@@ -21,6 +21,7 @@ from analyzer.model.inputs import ReadOptions
 
 _MISSING = "{name}: no such port; check the cable, and list the ports with `hartscope ports`"
 _BUSY = "{name} is busy: close the program that has it open, or give hartscope a modem of its own"
+_OURS = "{name} is busy: another hartscope is listening to it; stop that one, or view its recording"
 _DENIED = "{name}: permission denied; join the group that owns it (often dialout) and log in again"
 _BY_ERRNO = {
     **dict.fromkeys((errno.ENOENT, errno.ENODEV, errno.ENXIO), _MISSING),
@@ -41,26 +42,36 @@ def listen(name: str, options: ReadOptions) -> Listener:
     """Open a port for listening. Raises InputError with what to do about a failure."""
     if "://" in name:
         return network.listen(name, options)
-    # Opening a port that is in use would raise its RTS, so that is found out without opening it.
     device = device_of(name)
-    digest = hashlib.sha256(device.encode(errors="replace")).hexdigest()[:16]
-    lock = filelock.FileLock(
-        Path(tempfile.gettempdir(), f"hartscope-{digest}.lock"), mode=0o666, thread_local=False
-    )
     if drivers.is_pseudo_terminal(device):
         # It has no parity, and refuses to be set to it a second time.
         options = replace(options, parity="none")
+    unlock = _lock(name, device)
     try:
-        with contextlib.suppress(PermissionError):  # another user's file; the port is locked too
-            lock.acquire(blocking=False)
-        return _open(device, options, lock.release)
-    except filelock.Timeout:
-        raise InputError(
-            f"{name} is busy: another hartscope is listening to it; stop that one, or view its recording"
-        ) from None
+        return _open(device, options, unlock)
     except Exception as error:  # termios.error is not an OSError
-        lock.release()
+        unlock()
         raise InputError(_explain(name, error)) from None
+
+
+def _lock(name: str, device: str) -> Callable[[], None]:
+    """Opening a port that is in use would raise its RTS, so a file tells other copies of us."""
+    digest = hashlib.sha256(device.encode(errors="replace")).hexdigest()[:16]
+    try:
+        path = Path(tempfile.gettempdir(), f"hartscope-{digest}.lock")
+        lock = filelock.FileLock(path, mode=0o666, thread_local=False)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(_OURS.format(name=name)) from None
+    except OSError:  # such as another user's file; the port has a lock of its own as well
+        return lambda: None
+
+    def unlock() -> None:
+        with contextlib.suppress(OSError):
+            path.unlink()  # first, so that it cannot be the next holder's file
+        lock.release()
+
+    return unlock
 
 
 def _open(device: str, options: ReadOptions, unlock: Callable[[], None]) -> Listener:

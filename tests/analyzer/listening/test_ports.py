@@ -3,6 +3,7 @@
 import errno
 import re
 import signal
+import tempfile
 
 import pytest
 import serial
@@ -69,6 +70,17 @@ def test_decode_shows_a_port_live_and_holds_it_against_a_second_copy(tmp_path):
         run("capture", pty.name, "-w", tmp_path / "second.hartcap").assert_refused(
             "another hartscope"
         )
+    assert not list(tmp_path.iterdir())
+
+
+@posix_only
+def test_no_lock_file_is_left_behind(monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    listener = ports.listen(Pty().name, ReadOptions())
+    assert len(list(tmp_path.iterdir())) == 1
+    listener.close()
+    with pytest.raises(InputError, match="no such port"):
+        ports.listen(str(tmp_path / "modem"), ReadOptions())
     assert not list(tmp_path.iterdir())
 
 
