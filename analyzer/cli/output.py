@@ -1,11 +1,13 @@
 """Standard output, where it is a pipe."""
 
+import contextlib
 import errno
 import io
 import os
 import select
 import stat
 import sys
+from collections.abc import Iterator
 
 
 def _is_pipe() -> bool:
@@ -16,15 +18,26 @@ def _is_pipe() -> bool:
 
 
 def is_closed_pipe(error: OSError) -> bool:
-    is_windows_word = sys.platform == "win32" and error.errno == errno.EINVAL
-    return isinstance(error, BrokenPipeError) or (
-        is_windows_word and not error.filename and _is_pipe()
-    )
+    if sys.platform == "win32" and error.errno == errno.EINVAL:  # Windows has no EPIPE for it
+        return not error.filename and _is_pipe()
+    return isinstance(error, BrokenPipeError)
 
 
 def abandon_output() -> None:
     """Python would complain of the closed pipe again at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextlib.contextmanager
+def until_pipe_closes() -> Iterator[None]:
+    """A reader that has had enough, as `head`, ends the output and leaves the exit status alone."""
+    try:
+        yield
+        sys.stdout.flush()
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
+        abandon_output()
 
 
 def write_lines(text: str) -> None:

@@ -132,10 +132,11 @@ def _into_pipe(heard: _Heard, sources: Sources) -> str:
     try:
         exports.write_stream(heard, "hartcap", sys.stdout.buffer, sources.decoding)
     except OSError as error:
-        if not (sources.ports and is_closed_pipe(error)):
+        if not is_closed_pipe(error):
             raise
         abandon_output()
-        raise InputError("the capture has stopped, since its pipe was closed") from None
+        if sources.ports:
+            raise InputError("the capture has stopped, since its pipe was closed") from None
     return str(heard)
 
 

@@ -15,7 +15,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from analyzer.analysis.devices import DeviceList
-    from analyzer.cli.printing import print_report
+    from analyzer.cli.printing import print_last, print_report
     from analyzer.cli.reading import Reading
     from analyzer.writers import limits
     from analyzer.writers.terminal.devices import devices_report, fact_lines
@@ -27,6 +27,6 @@ def run(args: Namespace) -> int:
     report = devices.report()
     is_long = args.format == "text" and len(report.devices) > limits.ROWS
     if is_long:
-        print(*map(fact_lines, report.devices), sep="\n\n")
+        print_last("\n\n".join(map(fact_lines, report.devices)))
     print_report(report, devices_report(report, with_tables=not is_long), args.format)
     return reading.exit_status

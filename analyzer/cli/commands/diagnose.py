@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from analyzer.cli import flags
+from analyzer.cli.output import until_pipe_closes
 
 EXAMPLES = (
     "diagnose loop.hartcap",
@@ -29,15 +30,16 @@ def run(args: Namespace) -> int:
     diagnostician = Diagnostician(reading.decoding)
     is_watched = reading.sources.is_live and args.format != "json"
     watch = Watch(diagnostician, args.format) if is_watched else None
-    for batch, chosen in reading:
-        diagnostician.add(batch, chosen)
-        if watch:
-            watch.follow(batch)
-    report = diagnostician.report()
-    if args.format != "jsonl":
-        print_report(report, diagnosis_report(report), args.format)
-    elif watch:
-        print_alarms(watch.alarms.close(report.findings), args.format)
-    else:
-        print_alarms((Alarm("found", finding) for finding in report.findings), args.format)
+    with until_pipe_closes():
+        for batch, chosen in reading:
+            diagnostician.add(batch, chosen)
+            if watch:
+                watch.follow(batch)
+        report = diagnostician.report()
+        if args.format != "jsonl":
+            print_report(report, diagnosis_report(report), args.format)
+        elif watch:
+            print_alarms(watch.alarms.close(report.findings), args.format)
+        else:
+            print_alarms((Alarm("found", finding) for finding in report.findings), args.format)
     return reading.exit_status

@@ -71,4 +71,4 @@ def run(args: Namespace) -> int:
     for name in {str(fault.device) for fault in faults if fault.device is not None}:
         if name.upper() not in source.injector.devices_seen:
             say(f"warning: no device in the capture is called {name!r}, so it got no faults")
-    return 0
+    return reading.exit_status

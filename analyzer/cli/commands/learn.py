@@ -15,7 +15,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from analyzer.analysis.layouts import LayoutList
-    from analyzer.cli.printing import print_report
+    from analyzer.cli.printing import print_last, print_report
     from analyzer.cli.reading import Reading
     from analyzer.writers.text.draft import draft_profile
 
@@ -26,5 +26,5 @@ def run(args: Namespace) -> int:
     if args.format == "json":
         print_report(layouts.report(), (), args.format)
     else:
-        print(draft_profile(layouts.report()))
+        print_last(draft_profile(layouts.report()))
     return reading.exit_status

@@ -13,7 +13,7 @@ import pytest
 
 from analyzer.cli import main, messages, output, signals
 from tests.analyzer.listening.recorders import OPENED, PORT, Played, heard, play, tick
-from tests.support import PV, posix_only, wait_until
+from tests.support import PV, ROOT, posix_only, wait_until
 
 
 @pytest.fixture
@@ -53,6 +53,14 @@ def test_a_capture_whose_pipe_is_closed_has_stopped_early(pipe, monkeypatch):
     pipe().close()
     play(monkeypatch, Played(OPENED, heard(PV), tick(9)))
     assert main(["capture", PORT, "-w", "-"]) == 2
+
+
+@pytest.mark.parametrize("command", ["stats", "diagnose", "devices", "learn", "capture -w -"])
+def test_a_closed_pipe_hides_no_match_of_fail_on(command, pipe):
+    pipe().close()
+    assert (
+        main([*command.split(), str(ROOT / "captures/jabber.hartcap"), "--fail-on", "faults"]) == 1
+    )
 
 
 def test_a_terminal_that_takes_nothing_holds_up_no_file(monkeypatch, tmp_path):
