@@ -19,7 +19,6 @@ from analyzer.pipeline.pacing import in_batches, one_ahead, paced
 from analyzer.readers.folders.finding import find_files
 from analyzer.readers.folders.listing import without_copies
 from analyzer.readers.folders.reading import Folder
-from analyzer.readers.typed import read_hex
 from analyzer.storage.targets import is_port
 
 
@@ -83,6 +82,8 @@ class Sources:
 
     def items(self) -> Iterator[Item]:
         if self.hex_text is not None:
+            from analyzer.readers.typed import read_hex
+
             yield from read_hex(self.hex_text, self.options)
         if self.ports:
             yield from self._listening.items()
