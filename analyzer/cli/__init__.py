@@ -9,7 +9,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from analyzer.cli.messages import say, wait_until_said
-from analyzer.cli.output import abandon_output, is_closed_pipe
+from analyzer.cli.output import until_pipe_closes
 from analyzer.cli.parser import build_parser
 from analyzer.cli.signals import interruptible
 from analyzer.model.errors import InputError, describe_os_error
@@ -41,17 +41,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(args: Namespace) -> int:
+    status = 0
     try:
-        with interruptible():
-            status: int = args.run(args)
-        sys.stdout.flush()
+        with until_pipe_closes(), interruptible():
+            status = args.run(args)
     except InputError as error:
         say(f"hartscope: {error}", lines=True)
         return 2
     except OSError as error:
-        if is_closed_pipe(error):  # the reader has had enough, as with `| head`
-            abandon_output()
-            return 0
         say(f"hartscope: {describe_os_error(error)}")
         return 2
     except KeyboardInterrupt:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from analyzer.cli.output import write_lines
+from analyzer.cli.output import until_pipe_closes, write_lines
 from analyzer.cli.reading import Reading
 from analyzer.model.records import MICROSECONDS
 from analyzer.storage.tabular import CSV_COLUMNS
@@ -17,8 +17,9 @@ from analyzer.writers.text.structured import csv_rows, json_lines
 
 
 def print_all(texts: Iterator[str]) -> None:
-    for text in texts:
-        write_lines(text)
+    with until_pipe_closes():
+        for text in texts:
+            write_lines(text)
 
 
 def as_jsonl(reading: Reading) -> Iterator[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from analyzer.cli import flags
 from analyzer.cli.messages import say
+from analyzer.cli.output import until_pipe_closes
 from analyzer.model.errors import InputError
 from analyzer.storage.targets import check_target
 from analyzer.writers import exports
@@ -59,11 +60,13 @@ def run(args: Namespace) -> int:
                 "loop and were left out; if this is another capture, give its file another name"
             )
     elif args.output == "-":
-        if sys.stdout.isatty() and not exports.is_text(args.format or "pcapng"):
+        form = args.format or "pcapng"
+        if sys.stdout.isatty() and not exports.is_text(form):
             raise InputError(
                 "this format is not for a terminal; pipe it into a program, or name a file"
             )
-        exports.write_stream(batches, args.format or "pcapng", sys.stdout.buffer, reading.decoding)
+        with until_pipe_closes():
+            exports.write_stream(batches, form, sys.stdout.buffer, reading.decoding)
     else:
         check_target(path, args.force, reading.sources.paths)
         exports.write_file(batches, path, reading.decoding, force=args.force, name=args.format)
