@@ -28,7 +28,7 @@ from analyzer.storage.hartcap.writer import RecordingWriter
 # Each start pulses RTS, so a recorder that keeps dying is given up.
 _MOST_DEATHS, _WITHIN_SECONDS = 5, 60
 _CLOSING_SECONDS = 5
-_LOST_FOR_GOOD = 10 * SECOND  # several tries to reopen a port have failed by then
+_PACKING_UP = 10 * SECOND  # someone may unplug the modem first, and stop the listening after
 # On Windows the recorder has no share in the console, so it closes its file after the window.
 _WITHOUT_CONSOLE = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
@@ -121,12 +121,13 @@ class Listening:
                 self._is_closed = True
 
     def _tell_of_lost_ports(self) -> Iterator[Event]:
-        """A capture that has long had no port at all has stopped early, whatever ended it."""
+        """A capture that has no port left at its end has stopped early."""
+        allowed = _PACKING_UP if self._is_stopping else 0
         lost = {port: (self._heard_until or 0) - since for port, since in self._lost_since.items()}
         texts = [
-            f"{port} was lost for the last {length / SECOND:,.0f} s, and did not come back"
+            f"{port} was lost for the last {length / SECOND:,.1f} s, and did not come back"
             for port, length in lost.items()
-            if length >= _LOST_FOR_GOOD
+            if length >= allowed
         ]
         if len(texts) == len(self._job.ports):
             raise StoppedEarlyError("; ".join(texts))

@@ -2,9 +2,11 @@
 
 import pytest
 
+from analyzer.cli.reading import Reading
 from analyzer.listening import pulse
 from analyzer.modbus import server
 from analyzer.model.evidence import Event
+from analyzer.pipeline.sources import Sources
 from tests.analyzer.listening.recorders import BEGAN, OPENED, PORT, Hung, Played, heard, play, tick
 from tests.support import PV, ask, decoded, run
 
@@ -54,14 +56,23 @@ def test_an_export_keeps_what_was_heard_before_the_recorder_was_given_up(monkeyp
     assert [record["fields"]["pv"] for record in decoded(tmp_path / "night.xml")] == [1.5]
 
 
-@pytest.mark.parametrize(
-    ("ports", "seconds", "status"), [([PORT], 2, 0), ([PORT], 600, 2), ([PORT, "COM8"], 600, 0)]
-)
-def test_a_port_that_never_came_back(ports, seconds, status, monkeypatch):
-    play(monkeypatch, Played(OPENED, Event("lost", "unplugged", PORT, BEGAN), tick(seconds)))
-    result = run("decode", *ports)
+@pytest.mark.parametrize(("ports", "status"), [([PORT], 2), ([PORT, "COM8"], 0)])
+def test_a_port_that_is_still_lost_when_the_time_is_up(ports, status, monkeypatch):
+    play(monkeypatch, Played(OPENED, Event("lost", "unplugged", PORT, BEGAN), tick(2)))
+    result = run("decode", *ports, "--duration", 3)
     assert result.status == status
-    assert ("COM9 was lost for the last 600 s" in result.err) == (seconds == 600)
+    assert "COM9 was lost for the last 2.0 s" in result.err
+
+
+@pytest.mark.parametrize(("seconds", "status"), [(2, 0), (600, 2)])
+def test_a_modem_may_be_unplugged_just_before_the_listening_is_stopped(
+    seconds, status, monkeypatch
+):
+    play(monkeypatch, Played(OPENED, Event("lost", "unplugged", PORT, BEGAN), tick(seconds)))
+    reading = Reading(Sources([PORT]))
+    reading.sources.stop()
+    list(reading)
+    assert reading.exit_status == status
 
 
 def test_summer_time_begins_within_an_exchange(monkeypatch):
