@@ -204,9 +204,12 @@ def _wider(one: PolarsDataType, other: PolarsDataType) -> PolarsDataType | None:
     if one == other:
         return one
     if isinstance(one, pl.List) and isinstance(other, pl.List):
-        first, second = (pl.Series(dtype=kind.inner).struct.schema for kind in (one, other))
+        inner = _wider(one.inner, other.inner)
+        return None if inner is None else pl.List(inner)
+    if isinstance(one, pl.Struct) and isinstance(other, pl.Struct):
+        first, second = one.to_schema(), other.to_schema()
         common = {name: _wider(first.get(name, kind), kind) for name, kind in second.items()}
         fitting = {name: kind for name, kind in common.items() if kind is not None}
-        return pl.List(pl.Struct({**first, **fitting})) if len(fitting) == len(common) else None
+        return pl.Struct({**first, **fitting}) if len(fitting) == len(common) else None
     integers: list[PolarsDataType] = [pl.UInt8, pl.UInt16, pl.UInt32, pl.Int64]
     return max(one, other, key=integers.index) if one in integers and other in integers else None
