@@ -44,7 +44,7 @@ def _run(args: Namespace) -> int:
     status = 0
     try:
         with until_pipe_closes(), interruptible():
-            status = args.run(args)
+            status = int(args.run(args))
     except InputError as error:
         say(f"hartscope: {error}", lines=True)
         return 2

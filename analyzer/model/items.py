@@ -4,9 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from analyzer.model.evidence import Chunks, Event, Flush, Ints, Link, Quiet, Tick, no_offsets
+from analyzer.model.octets import Bools
+
+MESSAGE_HEADER = np.dtype(
+    [
+        *((name, "u1") for name in ("version", "type", "id", "status")),
+        *((name, ">u2") for name in ("sequence", "length")),
+    ]
+)
 
 
 class Messages(NamedTuple):
@@ -17,7 +26,9 @@ class Messages(NamedTuple):
     time: Ints
     connection: Ints
 
-    def take(self, chosen: Ints) -> "Messages":
+    def take(self, chosen: Ints | Bools) -> "Messages":
+        if chosen.dtype == bool and chosen.all():
+            return self
         return Messages(*(part[chosen] for part in self))
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from analyzer.model.columns import constant
 from analyzer.model.evidence import Ints
 from analyzer.model.records import DATA, IS_REPLY, STORED_SCHEMA
 from analyzer.pipeline.decoding import (
@@ -16,22 +17,15 @@ from analyzer.pipeline.decoding import (
     Decoding,
     parse_classifications,
 )
+from analyzer.pipeline.lessons import ADDRESS_TOPIC, TOPICS, new_lessons
 from analyzer.pipeline.sub_devices import sub_device_records
 from decoders.commands import parts
 from decoders.commands.universal import IDENTITY_COMMANDS, identity_revision, identity_unique_id
 from decoders.frame import parse_frame
-from decoders.payload import Reading, parse_data, place
+from decoders.payload import Reading, parse_data
 from decoders.tables import CLASSIFIED_UNITS, product
 from decoders.wording import Classifications, variable_subject, without_blank
 
-# Commands with the same number here overwrite what each other taught.
-_TOPICS = {
-    **dict.fromkeys(IDENTITY_COMMANDS, 0),
-    **{6: 6, 7: 6, 13: 13, 18: 13, 20: 20, 22: 20, 8: 8, 9: 9, 54: 54, 50: 50, 51: 50},
-}
-_ADDRESS_TOPIC = 6
-TEACHING_COMMANDS = tuple(_TOPICS)
-_SLOT_UNITS = [p.start for p in place(9, False, bytes(69), Reading()) if p.field.name == "unit"]
 _NO_ADDRESS = 64  # stands for the polling address of a direct PDU
 _PLACES = 128
 _NOT_CLASSIFIED = 0
@@ -39,6 +33,12 @@ _COLUMNS = (
     *("unique_id", "hart_revision", "device_tag", "device_long_tag", "device_product"),
     *("profile", "classifications"),
 )
+
+_PLACE = (
+    pl.col("poll_address").cast(pl.Int64).fill_null(_NO_ADDRESS) + pl.col("connection") * _PLACES
+)
+_HAS_PLACE = pl.col("poll_address").is_not_null() | pl.col("direct")
+_KEY = pl.coalesce("address", pl.when(_HAS_PLACE).then(-2 - _PLACE), -1)
 
 
 class _Device(NamedTuple):
@@ -97,50 +97,48 @@ class Directory:
 
     def recall(self, raw: bytes) -> None:
         frame = parse_frame(raw)
-        if frame.carries_values and frame.kind != "request" and frame.command in _TOPICS:
+        if frame.carries_values and frame.kind != "request" and frame.command in TOPICS:
             key = int(frame.unique_id, 16) if frame.unique_id else -2 - (frame.poll_address or 0)
             self._learn(key, 0, frame.command, frame.data)
 
     def apply(self, table: pl.DataFrame) -> pl.DataFrame:
-        place_key = -2 - pl.col("poll_address").cast(pl.Int64).fill_null(_NO_ADDRESS)
-        addressed = pl.col("poll_address").is_not_null() | pl.col("direct")
-        key = pl.coalesce(
-            "address", pl.when(addressed).then(place_key - pl.col("connection") * _PLACES), -1
-        )
-        table = table.with_columns(key=key)
         if not table.height:
-            return table.with_columns(
-                pl.lit(None, STORED_SCHEMA[name]).alias(name) for name in _COLUMNS
-            )
-        keys = table["key"].to_numpy(writable=True)
+            return table.with_columns(**{n: constant(None, STORED_SCHEMA[n], 0) for n in _COLUMNS})
+        heard_keys = (
+            table.select(_KEY).to_series() if table["address"].has_nulls() else table["address"]
+        )
+        keys = heard_keys.to_numpy(writable=True)
         self._name_broadcast_replies(table, keys)
         short = np.flatnonzero(keys < -1)
 
         # Each history begins at row -1, with the state before this batch.
-        places = np.unique(keys[short]).tolist()
+        present = set(pl.Series(keys).unique().to_list())
+        places = sorted(key for key in present if key < -1)
         moves = [(place, -1, self._occupants.get(place, place)) for place in places]
-        present = {*pl.Series(keys).unique(), *(occupant for _, _, occupant in moves)}
+        present |= {occupant for _, _, occupant in moves}
         states = [(key, -1, self._description(key)) for key in present]
-        for row, heard_as, connection, command, data in _new_lessons(table).iter_rows():
+        for row, heard_as, connection, command, data in new_lessons(table, heard_keys):
             if not self._is_repeat(heard_as, command, data):
                 device, changed = self._learn(heard_as, connection, command, data)
                 moves += [(place, row, self._occupants.get(place, place)) for place in changed]
                 states += [(key, row, self._description(key)) for key in (device, *changed)]
 
-        index, occupants = _as_of(keys[short], short, moves)
-        keys[short] = np.array(occupants, np.int64)[index]
+        if len(short):
+            index, occupants = _as_of(keys[short], short, moves)
+            keys[short] = np.array(occupants, np.int64)[index]
         index, descriptions = _as_of(keys, np.arange(len(keys)), states)
-        columns = zip(_COLUMNS, zip(*descriptions, strict=True), strict=True)
-        known = (pl.Series(name, one, STORED_SCHEMA[name]) for name, one in columns)
-        rows = pl.Series(index.astype(np.uint32))
-        return table.with_columns(
-            one.gather(rows) if one.count() else one.clear(len(rows)) for one in known
-        )
+        rows, known = pl.Series(index.astype(np.uint32)), {}
+        for name, values in zip(_COLUMNS, zip(*descriptions, strict=True), strict=True):
+            if len(set(values)) == 1:
+                known[name] = constant(values[0], STORED_SCHEMA[name], len(rows))
+            else:
+                known[name] = pl.Series(values, dtype=STORED_SCHEMA[name]).gather(rows)
+        return table.with_columns(**known)
 
     def _is_repeat(self, heard_as: int, command: int, data: bytes) -> bool:
         """Whether a device says what it said last. Addresses can change hands, so those never do."""
-        topic = _TOPICS[command]
-        if heard_as <= 0 or topic == _ADDRESS_TOPIC:
+        topic = TOPICS[command]
+        if heard_as <= 0 or topic == ADDRESS_TOPIC:
             return False
         return self._last_lessons.get((heard_as, topic)) == data
 
@@ -178,7 +176,7 @@ class Directory:
             device = device._replace(poll_address=values["polling_address"])
         self._devices[key] = device
         self._descriptions.pop(key, None)
-        self._last_lessons[key, _TOPICS[command]] = data
+        self._last_lessons[key, TOPICS[command]] = data
         return key, changed
 
     def _description(self, key: int) -> _Description:
@@ -196,42 +194,6 @@ class Directory:
                 json.dumps(device.classifications) if device.classifications else None,
             )
         return self._descriptions[key]
-
-
-def _new_lessons(table: pl.DataFrame) -> pl.DataFrame:
-    """The responses that may teach something: not those that repeat a device's last on a topic."""
-    rows = table.select(
-        pl.arg_where(pl.col("command").is_in(TEACHING_COMMANDS) & IS_REPLY & CARRIES_VALUES)
-    ).to_series()
-    taught = table.select("key", "connection", "command", "raw", "data_offset", "data_size")[rows]
-    data = pl.col("data")
-    taught = taught.select(rows.alias("row"), "key", "connection", "command", data=DATA)
-    if not taught.height:
-        return taught
-    # Command 9 changes in every frame, and matters only for units that need a classification.
-    longest = taught.select(data.bin.size().max()).item()
-    places = [at for at in _SLOT_UNITS if at < longest] or _SLOT_UNITS[:1]
-    units = [data.bin.get(at, null_on_oob=True) for at in places]
-    unit_needs_class = [
-        unit.is_between(CLASSIFIED_UNITS[0], CLASSIFIED_UNITS[-1]) & (data.bin.size() > at + 4)
-        for unit, at in zip(units, places, strict=True)
-    ]
-    is_nine = pl.col("command") == 9
-    taught = taught.filter(~is_nine | pl.any_horizontal(unit_needs_class))
-    if not taught.height:
-        return taught
-    slots = [
-        pl.when(needed).then(data.bin.slice(at - 2, 3).bin.encode("hex"))
-        for needed, at in zip(unit_needs_class, places, strict=True)
-    ]
-    gist = (
-        pl.when(is_nine)
-        .then(pl.concat_str(slots, ignore_nulls=True).cast(pl.Binary))
-        .otherwise(data)
-    )
-    topic = pl.col("command").replace_strict(_TOPICS, return_dtype=pl.UInt8)
-    is_new = pl.col("gist").ne_missing(pl.col("gist").shift().over("key", "topic"))
-    return taught.with_columns(gist=gist, topic=topic).filter(is_new).drop("gist", "topic")
 
 
 def _taught(device: _Device, command: int, data: bytes, values: Mapping[str, Any]) -> _Device:
@@ -266,6 +228,9 @@ def _as_of(keys: Ints, rows: Ints, history: list[tuple[int, int, Any]]) -> tuple
     """For each row, an index into the values: its key's last (key, row, value) up to that row."""
     changed_keys = np.array([key for key, _, _ in history], np.int64)
     changed_rows = np.array([row for _, row, _ in history], np.int64)
+    if (changed_rows < 0).all():
+        order = np.argsort(changed_keys)
+        return order[changed_keys[order].searchsorted(keys)], [value for _, _, value in history]
     distinct = np.unique(changed_keys)
     span = 2 + max(rows.max(initial=0), changed_rows.max(initial=0))
     starts = np.searchsorted(distinct, changed_keys) * span + changed_rows

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from analyzer.model.columns import as_table
 from analyzer.model.evidence import MILLISECOND, SECOND, Ints
 from analyzer.model.octets import Bools
 from analyzer.model.records import DAMAGE, Kind, Outcome
@@ -31,30 +32,32 @@ class _Frames:
         def column(name: str) -> NDArray[Any]:
             return table[name].to_numpy()
 
+        def optional(name: str, absent: int) -> NDArray[Any]:
+            if name not in table.columns:
+                return np.full(len(table), absent)
+            found = table[name]
+            return (found.fill_null(absent) if found.has_nulls() else found).to_numpy()
+
         self.table, self.kind, self.command = table, column("kind"), column("command")
         self.time, self.began, self.ended = column("time"), column("began"), column("ended")
         self.master = column("master")
-        self.address = column("address") * 128 + column("poll_address")
+        self.addresses = column("address"), column("poll_address")
         self.code, self.comm_error = column("response_code"), column("comm_error")
         self.damaged = column("faults") & DAMAGE.value != 0
-        self.is_cut, self.after_hole, self.direction = (
-            table[name].fill_null(absent).to_numpy()
-            if name in table.columns
-            else np.full(len(table), absent)
-            for name, absent in (
-                ("cut_in_capture", False),
-                ("after_hole", False),
-                ("port_direction", UNKNOWN),
-            )
+        self.is_cut = optional("cut_in_capture", False)
+        self.after_hole = optional("after_hole", False)
+        self.direction = optional("port_direction", UNKNOWN)
+        self.is_request, self.is_response, self.is_noise = (
+            self.kind == kind.value for kind in (Kind.request, Kind.response, Kind.noise)
         )
-        self.is_request, self.is_response = self.kind == Kind.request, self.kind == Kind.response
+        self.is_over_ip = "sequence" in table.columns
 
     def fit(self, request: Ints, response: Ints) -> Bools:
         # A device that heard a damaged request repeats the command that it made of it.
         no_number = (self.command[response] == EXTENDED_COMMAND) | (self.comm_error[response] >= 0)
         fits: Bools = (self.command[request] == self.command[response]) | no_number
-        fits &= self.address[request] == self.address[response]
-        fits &= self.master[request] == self.master[response]
+        for column in (*self.addresses, self.master):
+            fits &= column[request] == column[response]
         fits &= self.is_request[request] & self.is_response[response]
         return fits
 
@@ -79,16 +82,13 @@ class Pairer:
         parts = [part for part in (self._held, new) if part is not None and part.height]
         if not parts or (new is None and not closed):
             return None
-        table = pl.concat(parts, how="diagonal", rechunk=True)
+        table = parts[0] if len(parts) == 1 else pl.concat(parts, how="diagonal", rechunk=True)
         if (rest := without_echoes(table)) is not None:
             table, self.has_heard_echo = rest, True
         frames = _Frames(table)
-        by_sequence = "sequence" in frames.table.columns
-        request_of = _pair_by_sequence(frames) if by_sequence else _pair_by_order(frames)
-        responses = np.flatnonzero(request_of >= 0)
-        requests = request_of[responses]
+        requests, responses = (_pair_by_sequence if frames.is_over_ip else _pair_by_order)(frames)
         outcome = _outcomes(frames, requests, responses)
-        count = len(outcome) if closed else _final_count(frames, outcome, request_of, by_sequence)
+        count = len(outcome) if closed else _final_count(frames, requests, responses)
         self._held = frames.table.slice(count)
         if not count:
             return None
@@ -96,31 +96,25 @@ class Pairer:
         command = frames.command.copy()
         no_number = (command[responses] == EXTENDED_COMMAND) & ~frames.damaged[requests]
         command[responses[no_number]] = command[requests[no_number]]
-        response_time = np.full(len(outcome), np.nan)
-        response_time[responses] = _idle_ms(frames.ended[requests], frames.began[responses])
-        if not by_sequence:  # one stamp for both, as on a line that holds a whole exchange
-            response_time[responses[frames.time[requests] == frames.time[responses]]] = np.nan
-        pause = _idle_ms(np.append(self._last_end, frames.ended[:-1]), frames.began)
-        # A log dates a line by one end, so the other is unknown once bytes are cut off.
-        response_time[responses[frames.is_cut[requests] | frames.is_cut[responses]]] = np.nan
-        pause[frames.after_hole | frames.is_cut] = np.nan
-        self._last_end = frames.ended[count - 1]
-        columns = {
-            "command": command,
-            "outcome": outcome,
-            "request_lag": np.where(request_of >= 0, np.arange(len(outcome)) - request_of, 0),
-            "response_time_ms": response_time,
-            "pause_ms": pause,
-        }
-        paired = frames.table.with_columns(pl.DataFrame(columns, nan_to_null=True)).head(count)
-        return paired.with_columns(self._retries(paired))
+        lag = np.zeros(len(outcome), np.int32)
+        lag[responses] = responses - requests
+        columns = {"command": command, "outcome": outcome, "request_lag": lag}
+        columns["response_time_ms"] = _response_times(frames, requests, responses)
+        if not frames.is_over_ip:
+            pause = _idle_ms(np.append(self._last_end, frames.ended[:-1]), frames.began)
+            pause[frames.after_hole | frames.is_cut] = np.nan
+            columns["pause_ms"], self._last_end = pause, frames.ended[count - 1]
+        paired = frames.table.drop("command").hstack(as_table(columns)).head(count)
+        may_repeat = self._last_requests is not None or any(
+            (outcome[:count] == one.value).any() for one in _FAILED
+        )
+        retry = self._retries(paired) if may_repeat else np.zeros(count, bool)
+        return paired.hstack([pl.Series("retry", retry)])
 
-    def _retries(self, paired: pl.DataFrame) -> pl.Series:
+    def _retries(self, paired: pl.DataFrame) -> Bools:
         """A retry repeats the last request of the same master, which failed."""
         retry = np.zeros(paired.height, bool)
         failed = pl.col("outcome").is_in([outcome.value for outcome in _FAILED])
-        if not paired.select(failed.any()).item() and self._last_requests is None:
-            return pl.Series("retry", retry)
         sender = ["master", "loop"] if "loop" in paired.columns else ["master"]
         requests = paired.select(
             *sender, "raw", "command", "address", "outcome", "faults", row=pl.int_range(pl.len())
@@ -141,17 +135,30 @@ class Pairer:
         last = requests.unique(sender, keep="last", maintain_order=True)
         last = last.filter(failed).tail(_IP_LOOK_BACK)
         self._last_requests = last if last.height else None
-        return pl.Series("retry", retry)
+        return retry
+
+
+def _response_times(frames: _Frames, requests: Ints, responses: Ints) -> NDArray[np.float64]:
+    idle = _idle_ms(frames.ended[requests], frames.began[responses])
+    # A log dates a line by one end, so the other is unknown once bytes are cut off.
+    idle[frames.is_cut[requests] | frames.is_cut[responses]] = np.nan
+    if not frames.is_over_ip:  # one stamp for both, as on a line that holds a whole exchange
+        idle[frames.time[requests] == frames.time[responses]] = np.nan
+    times = np.full(len(frames.kind), np.nan)
+    times[responses] = idle
+    return times
 
 
 def _idle_ms(ended: Ints, began: Ints) -> NDArray[np.float64]:
     """Idle time. Late stamps can make it seem negative; only a clock change makes it very so."""
     idle = (began - ended) / MILLISECOND
-    return np.where((ended == NO_TIME) | (idle < -10_000), np.nan, np.maximum(idle, 0))
+    idle[(ended == NO_TIME) | (idle < -10_000)] = np.nan
+    idle[idle < 0] = 0
+    return idle
 
 
-def _pair_by_order(frames: _Frames) -> Ints:
-    """For each frame, the index of the request that it answers, or -1."""
+def _pair_by_order(frames: _Frames) -> tuple[Ints, Ints]:
+    """The rows of the requests that were answered, and of their responses."""
     request_of = np.full(len(frames.kind), -1)
     answered = np.zeros(len(frames.kind), bool)
 
@@ -174,34 +181,40 @@ def _pair_by_order(frames: _Frames) -> Ints:
         either_damaged = unsure[requests] | unsure[responses]
         chosen = fits | (either_damaged & soon) if lag == 1 else fits & soon
         pair(requests[chosen], responses[chosen])
-    return request_of
+    responses = np.flatnonzero(request_of >= 0)
+    return request_of[responses], responses
 
 
-def _pair_by_sequence(frames: _Frames) -> Ints:
+def _pair_by_sequence(frames: _Frames) -> tuple[Ints, Ints]:
     """The same for HART-IP, where `sequence` joins connection and sequence number."""
     sequence = frames.table["sequence"].to_numpy()
     order = np.flatnonzero(frames.is_request | frames.is_response)
     order = order[np.argsort(sequence[order], kind="stable")]
-    requests, responses = order[:-1], order[1:]
-    fits = frames.is_request[requests] & frames.is_response[responses]
-    fits &= sequence[requests] == sequence[responses]
-    request_of = np.full(len(sequence), -1)
-    request_of[responses[fits]] = requests[fits]
-    return request_of
+    ordered = sequence[order]
+    fits = frames.is_request[order[:-1]] & frames.is_response[order[1:]]
+    first = np.flatnonzero(fits & (ordered[:-1] == ordered[1:]))
+    return order[first], order[first + 1]
 
 
-def _outcomes(frames: _Frames, requests: Ints, responses: Ints) -> NDArray[np.int8]:
-    outcome = np.where(frames.is_request, Outcome.unanswered, UNKNOWN).astype(np.int8)
+def _garbled(frames: _Frames) -> Ints:
+    """The requests whose answer came as noise."""
+    asked = np.flatnonzero(frames.is_request[:-1] & frames.is_noise[1:])
+    if not len(asked):
+        return asked
     # A response whose delimiter was ruined shows as noise that begins with a preamble.
-    asked = np.flatnonzero(frames.is_request[:-1] & (frames.kind[1:] == Kind.noise))
     noise = frames.table["raw"].gather(asked + 1)
     ruined = noise.bin.starts_with(b"\xff\xff") & (noise.bin.size() >= _RUINED_FRAME_SIZE)
     # Where a port sent the request, all that it then receives but stray bytes is the answer.
     is_answer = (frames.direction[asked] == TX) & (frames.direction[asked + 1] == RX)
     garbled = ruined.to_numpy() | (is_answer & (noise.bin.size() > MOST_STRAYS).to_numpy())
-    outcome[asked[garbled & frames.soon(asked, asked + 1)]] = Outcome.damaged
-    at_hole = frames.after_hole | (frames.is_cut & (frames.kind == Kind.noise))
-    if "sequence" not in frames.table.columns:
+    return asked.compress(garbled & frames.soon(asked, asked + 1))
+
+
+def _outcomes(frames: _Frames, requests: Ints, responses: Ints) -> NDArray[np.int8]:
+    outcome = np.where(frames.is_request, np.int8(Outcome.unanswered), np.int8(UNKNOWN))
+    outcome[_garbled(frames)] = Outcome.damaged
+    at_hole = frames.after_hole | (frames.is_cut & frames.is_noise)
+    if not frames.is_over_ip:
         outcome[:-1][frames.is_request[:-1] & at_hole[1:]] = _NOT_HEARD
     elif at_hole.any():  # over HART-IP, a hole is in the responses of one connection
         of_response = pl.when(pl.col("kind") == Kind.response.value).then("after_hole")
@@ -223,17 +236,17 @@ def _outcomes(frames: _Frames, requests: Ints, responses: Ints) -> NDArray[np.in
     return outcome
 
 
-def _final_count(
-    frames: _Frames, outcome: NDArray[np.int8], request_of: Ints, by_sequence: bool
-) -> int:
+def _final_count(frames: _Frames, requests: Ints, responses: Ints) -> int:
     """How many frames are final. No pair is split between them and the rest."""
-    size = len(outcome)
+    size = len(frames.kind)
     waiting = frames.is_request.copy()
-    waiting[request_of[request_of >= 0]] = False
-    waiting[: max(0, size - (_IP_LOOK_BACK if by_sequence else _LOOK_BACK))] = False
-    if by_sequence:
-        waiting &= frames.ended[-1] - frames.ended < _IP_WAIT
-    limit = int(waiting.argmax()) if waiting.any() else size
-    earliest_needed = np.minimum.accumulate(np.where(request_of >= 0, request_of, size)[::-1])[::-1]
-    can_cut = np.append(earliest_needed, size) >= np.arange(size + 1)
-    return int(np.flatnonzero(can_cut[: limit + 1])[-1])
+    waiting[requests] = False
+    waiting[: max(0, size - (_IP_LOOK_BACK if frames.is_over_ip else _LOOK_BACK))] = False
+    if frames.is_over_ip:
+        waiting &= frames.ended > frames.ended[-1] - _IP_WAIT
+    if not waiting.any():
+        return size
+    needed = np.full(size, size)
+    needed[responses] = requests
+    can_cut = np.minimum.accumulate(needed[::-1])[::-1] >= np.arange(size)
+    return int(np.flatnonzero(can_cut[: waiting.argmax() + 1])[-1])

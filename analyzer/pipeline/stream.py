@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from analyzer.model.columns import constant
 from analyzer.model.evidence import MILLISECOND, Chunks, Event, Link
 from analyzer.model.records import (
     DAMAGE,
@@ -16,8 +17,6 @@ from analyzer.model.records import (
     OUTCOME,
     SCHEMA,
     SIZE,
-    Fault,
-    has_fault,
 )
 from analyzer.pipeline import stamps
 from analyzer.pipeline.decoding import Decoding
@@ -32,13 +31,12 @@ _GIVE_UP_SECONDS = 5.0
 _ANSWER_DUE = 300 * MILLISECOND
 _ENUMS = {"kind": KIND, "master": MASTER, "outcome": OUTCOME, "port_direction": DIRECTION}
 _MAY_BE_UNKNOWN = (
-    "poll_address",
-    "address",
-    "command",
-    "response_code",
-    "device_status",
-    "comm_error",
+    *("poll_address", "address", "command", "response_code", "device_status", "comm_error"),
+    *_ENUMS,
 )
+_OF_THE_LINK = ("loop", "medium", "baud", "utc_offset", "uncertainty_ms", "parity_visible")
+_UNLESS_FRAMED = {"connection": 0, "direct": False, "trigger": False}
+_FINISHED = {**SCHEMA, "connection": pl.Int64()}
 
 
 class Stream:
@@ -147,51 +145,24 @@ class Stream:
     def _finish(self, paired: pl.DataFrame | None) -> pl.DataFrame | None:
         if paired is None:
             return None
-        link = self._timed_link
-        timed = pl.col("time") != NO_TIME
-        given: dict[str, pl.Expr] = {
-            "loop": pl.lit(link.loop),
-            "connection": pl.lit(0, pl.Int64),
-            "direct": pl.lit(False),
-            "medium": pl.lit(link.medium),
-            "baud": pl.lit(link.baud),
-            "utc_offset": pl.lit(link.utc_offset),
-            "uncertainty_ms": pl.lit(link.uncertainty_ms),
-            "parity_visible": pl.lit(link.parity_visible),
-            **dict.fromkeys(("trigger", "cut_in_capture", "after_hole"), pl.lit(False)),
-        }
-        computed = {name: value for name, value in given.items() if name not in paired.columns}
-        computed |= {name: pl.when(pl.col(name) >= 0).then(name) for name in _MAY_BE_UNKNOWN}
-        computed |= {
-            name: pl.when(pl.col(name) >= 0).then(name).cast(pl.UInt8).cat.to(dtype)
-            for name, dtype in _ENUMS.items()
-            if name in paired.columns
-        }
-        computed |= {
-            "time": pl.when(timed).then("time"),
-            "damaged": has_fault(Fault(DAMAGE)),
-            "duration_ms": pl.when(timed).then((pl.col("ended") - pl.col("began")) / MILLISECOND),
-        }
+        link, size = self._timed_link, paired.height
+        columns = {one.name: _as_stored(one) for one in paired.get_columns()}
+        columns["damaged"] = (columns["faults"] & DAMAGE.value) != 0
+        if link.medium != "ip":
+            length = (columns["ended"] - columns["began"]) / MILLISECOND
+            columns["duration_ms"] = length.cast(pl.Float32).set(columns["time"].is_null(), None)
         if (link.uncertainty_ms or 0) >= COARSE_MS or not link.stamps_fit_wire:
-            computed |= dict.fromkeys(("response_time_ms", "pause_ms", "duration_ms"), pl.lit(None))
+            for name in ("response_time_ms", "pause_ms", "duration_ms"):
+                columns.pop(name, None)
+        given = {name: getattr(link, name) for name in _OF_THE_LINK} | _UNLESS_FRAMED
+        for name, dtype in _FINISHED.items():
+            if name not in columns:
+                columns[name] = constant(given.get(name), dtype, size)
         if self._is_after_hole:
-            computed["after_hole"] = (pl.int_range(pl.len()) == 0) | computed.get(
-                "after_hole", pl.col("after_hole")
-            )
+            columns["after_hole"].scatter(0, True)
         self._has_records, self._is_after_hole = True, False
-        if link.medium == "ip":
-            computed |= dict.fromkeys(("pause_ms", "duration_ms"), pl.lit(None))
-        table = paired.with_columns(
-            value.cast(SCHEMA.get(name, pl.Int64)).alias(name) for name, value in computed.items()
-        )
-        table = self._identities.apply(self._with_triggers(table))
-        return table.select(
-            *(
-                (pl.col(name) if name in table.columns else pl.lit(None)).cast(dtype).alias(name)
-                for name, dtype in SCHEMA.items()
-            ),
-            "request_lag",
-        )
+        table = pl.DataFrame(columns)
+        return self._identities.apply(self._with_triggers(table))[[*SCHEMA, "request_lag"]]
 
     def _with_triggers(self, table: pl.DataFrame) -> pl.DataFrame:
         if not self._triggers:
@@ -202,3 +173,15 @@ class Stream:
         )
         self._triggers = self._triggers[len(rows) :]
         return table.with_columns(trigger=pl.int_range(pl.len()).is_in(rows.tolist()))
+
+
+def _as_stored(column: pl.Series) -> pl.Series:
+    """A column of the framer in the table's type, with null for what is unknown."""
+    name = column.name
+    if name in _MAY_BE_UNKNOWN:
+        column = column.set(column < 0, None)
+    elif name == "time":
+        column = column.set(column == NO_TIME, None)
+    if name in _ENUMS:
+        return column.cast(pl.UInt8, wrap_numerical=True).cat.to(_ENUMS[name])
+    return column.cast(SCHEMA[name], wrap_numerical=True) if name in SCHEMA else column

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from analyzer.model.columns import rows_where
 from analyzer.model.records import IS_INTACT, IS_REQUEST
 from decoders.frame import ADDRESS_BITS, COMM_ERROR, EXTENDED_COMMAND, LONG_ADDRESS
 from decoders.payload import SEND_TO_SUB_DEVICE
@@ -9,6 +10,8 @@ from decoders.payload import SEND_TO_SUB_DEVICE
 col = pl.col
 _LONG_ADDRESS_BITS = (1 << 38) - 1
 _ROUTES = 1 << 48  # leaves room in a key for the polling address
+_SUCCEEDED = IS_REQUEST | (col("response_code") == 0)
+_CARRIES_FRAME = (col("command") == SEND_TO_SUB_DEVICE) & IS_INTACT & _SUCCEEDED
 
 
 def _byte(at: pl.Expr) -> pl.Expr:
@@ -21,12 +24,9 @@ def sub_device_records(table: pl.DataFrame, gateway: pl.Expr) -> pl.DataFrame:
     `gateway` tells gateways apart. With card and channel it makes the `connection`, within which
     a polling address names a device.
     """
-    succeeded = IS_REQUEST | (col("response_code") == 0)
-    rows = table.select(
-        pl.arg_where((col("command") == SEND_TO_SUB_DEVICE) & IS_INTACT & succeeded)
-    ).to_series()
+    rows = pl.Series(rows_where(table, _CARRIES_FRAME))
     if not len(rows):
-        return table.clear()
+        return pl.DataFrame()
     card = col("data_offset").cast(pl.Int64)
     route = pl.struct(gateway.alias("gateway"), col("raw").bin.slice(card, 2))
     delimiter, address = _byte(col("start")), col("start") + 1

@@ -11,8 +11,9 @@ import polars as pl
 from numpy.typing import NDArray
 from polars._typing import PolarsDataType
 
+from analyzer.model.columns import constant, rows_where, slices
 from analyzer.model.records import DATA
-from analyzer.pipeline.decoding import Decoding, parse_classifications
+from analyzer.pipeline.decoding import READING_COLUMNS, Decoding, parse_classifications
 from analyzer.pipeline.variants import variant_numbers
 from decoders import wire
 from decoders.commands.common_practice import INNER
@@ -21,6 +22,7 @@ from decoders.layout import SURPLUS, Placed
 from decoders.payload import POLL_SUB_DEVICE, Reading, parse_data, place
 from decoders.wording import Classifications
 
+Rows = NDArray[np.uint32]
 _NUMERIC = ("unsigned", "signed", "float", "time")
 
 
@@ -34,8 +36,9 @@ def inner_numbers(inner: pl.Expr) -> pl.Expr:
 class Group:
     """Records whose data has the same fields at the same offsets."""
 
-    rows: NDArray[np.uint32]
-    data: pl.Series
+    rows: Rows
+    raw: pl.Series
+    span: slice  # of the data in `raw`
     command: int
     kind: str
     reading: Reading
@@ -47,9 +50,13 @@ class Group:
         return list(dict.fromkeys(one.repeat or one.field.name for one in self.placed))
 
     @cached_property
+    def data(self) -> pl.Series:
+        return self.raw.bin.slice(self.span.start, self.span.stop - self.span.start)
+
+    @cached_property
     def _matrix(self) -> NDArray[np.uint8]:
-        size = len(self.data[0])
-        return self.data.bin.reinterpret(dtype=pl.Array(pl.UInt8, size)).to_numpy()
+        whole = pl.Array(pl.UInt8, len(self.raw[0]))
+        return self.raw.bin.reinterpret(dtype=whole).to_numpy()[:, self.span]
 
     def column(self, name: str) -> pl.Series:
         """One field, or one list of entries, for every record."""
@@ -73,9 +80,9 @@ class Group:
         field = placed.field
         if field.wire.form in _NUMERIC:
             return self._numbers([placed]).alias(field.name)
-        raw = self.data.bin.slice(placed.start, placed.stop - placed.start)
         if field.wire.form == "bytes":
-            return raw.bin.encode("hex").str.to_uppercase().alias(field.name)
+            return _as_hex(self._matrix[:, placed.start : placed.stop]).alias(field.name)
+        raw = self.data.bin.slice(placed.start, placed.stop - placed.start)
         # Text, dates and nested commands repeat a lot, so construct parses each distinct one.
         raw, parse = (self.data, self._inner_as_json) if field is INNER else (raw, field.parse)
         distinct = raw.unique()
@@ -90,12 +97,13 @@ class Group:
     def _numbers(self, places: Sequence[Placed]) -> pl.Series:
         """A numeric field at each of its places, record by record."""
         field, size = places[0].field, places[0].stop - places[0].start
-        width = 4 if size == 3 else size
-        octets = np.zeros((len(self.rows), len(places), width), np.uint8)
+        letter, width = {"float": "f", "signed": "i"}.get(field.wire.form, "u"), size + (size == 3)
+        values: NDArray[Any] = np.empty((len(self.rows), len(places)), f"{letter}{width}")
         for index, placed in enumerate(places):
-            octets[:, index, width - size :] = self._matrix[:, placed.start : placed.stop]
-        letter = {"float": "f", "signed": "i"}.get(field.wire.form, "u")
-        values: NDArray[Any] = octets.view(f">{letter}{width}").ravel().astype(f"{letter}{width}")
+            octets = self._matrix[:, placed.start : placed.stop]
+            octets = np.pad(octets, ((0, 0), (1, 0))) if size == 3 else octets
+            values[:, index] = octets.view(f">{letter}{width}")[:, 0]
+        values = values.ravel()
         if field.mask:
             values = (values & field.mask) >> field.shift
         if field.wire.form == "time":
@@ -105,72 +113,80 @@ class Group:
         return pl.Series(values, nan_to_null=True)
 
 
+def _as_hex(octets: NDArray[np.uint8]) -> pl.Series:
+    """Each row in capitals, which polars could make only in a second, slow pass."""
+    text, width = octets.tobytes().hex().upper().encode(), 2 * octets.shape[1]
+    start = np.arange(len(octets)) * width
+    return slices(text, text=(start, start + width))[0].cast(pl.String)
+
+
 def value_groups(
     table: pl.DataFrame, decoding: Decoding, wanted: Collection[str] | None = None
 ) -> Iterator[Group]:
     """The records that have values, in groups. With `wanted`, only those that have one of them."""
-    keys = ["command", "kind", "hart_revision", "profile", "classifications", "data_size"]
     chosen = decoding.carries_values & (pl.col("data_size") > 0)
     if wanted is not None and SURPLUS.name not in wanted:
         chosen &= pl.col("command").is_in(decoding.commands_with(wanted))
-    rows = table.select(pl.arg_where(chosen)).to_series()
-    keys.append("variant")
-    selected = table.with_columns(variant_numbers(table, decoding))
-    selected = selected.select(*keys, "request_data", "raw", "data_offset")[rows]
-    selected = selected.select(*keys, "request_data", data=DATA)
-    # Grouping is slow, so keys that are the same in every row are left out of it.
-    varying = [
-        pl.col(key) for key in keys if not selected[key].eq_missing(selected[key].first()).all()
-    ]
-    # An identity is read by the revision that it states itself.
-    is_identity = selected["command"].is_in([*IDENTITY_COMMANDS, POLL_SUB_DEVICE])
-    for index in (0, 4) if is_identity.any() else ():
-        varying.append(
-            pl.when(is_identity)
-            .then(pl.col("data").bin.get(index, null_on_oob=True))
-            .alias(f"own{index}")
-        )
-    groups = selected.with_row_index().group_by(varying or ["kind"]).agg("index")["index"]
-    for indexes in groups:
-        command, kind, revision, profile, learned, *_, asked, example = selected.row(indexes[0])
-        reading = decoding.reading(revision, profile, learned, asked)
-        placed = place(command, kind == "request", example, reading)
+    rows = rows_where(table, chosen).astype(np.uint32)
+    if not len(rows):
+        return
+    described = table["command", "kind", *READING_COLUMNS, "raw", "data_offset", "data_size"]
+    for own in _alike(described, variant_numbers(table, decoding), rows):
+        command, kind, *how, example, start, size = described.row(own[0])
+        reading, span = decoding.reading(*how), slice(start, start + size)
+        placed = place(command, kind == "request", example[span], reading)
         if any(wanted is None or (one.repeat or one.field.name) in wanted for one in placed):
-            data, known = selected["data"].gather(indexes), parse_classifications(learned)
+            learned = parse_classifications(described["classifications"][int(own[0])])
             yield Group(
-                rows.gather(indexes).to_numpy(), data, command, kind, reading, known, placed
+                own, table["raw"].gather(own), span, command, kind, reading, learned, placed
             )
 
 
-def spread(
-    parts: Sequence[tuple[NDArray[np.uint32], pl.Series]], size: int, dtype: PolarsDataType
-) -> pl.Series:
+def _alike(table: pl.DataFrame, variants: pl.Series, rows: Rows) -> Iterator[Rows]:
+    """The rows, in groups that are read in the same way."""
+    raw, command = table["raw"], table["command"].gather(rows)
+    # Grouping by one number is several times quicker than by its parts.
+    shape = command.to_numpy().astype(np.int64) << 16 | raw.bin.size().to_numpy()[rows]
+    for part in (table["kind"].to_physical(), table["data_offset"], table["data_size"]):
+        shape = shape << 8 | part.fill_null(0).to_numpy()[rows]
+    others = (table["hart_revision"], table["profile"], table["classifications"], variants)
+    keys = [pl.Series("shape", shape), *(one.gather(rows) for one in others if _varies(one))]
+    # An identity is read by the revision that it states itself.
+    is_identity = command.is_in([*IDENTITY_COMMANDS, POLL_SUB_DEVICE])
+    for at in (0, 4) if is_identity.any() else ():
+        own = table["raw", "data_offset", "data_size"][rows].select(DATA).to_series()
+        keys.append(own.bin.get(at, null_on_oob=True).set(~is_identity, None).alias(f"own {at}"))
+    groups = pl.DataFrame([*keys, pl.Series("row", rows)]).group_by(key.name for key in keys)
+    return (own.to_numpy() for own in groups.agg("row")["row"])
+
+
+def _varies(column: pl.Series) -> bool:
+    return column.count() > 0 and (column.has_nulls() or not (column == column[0]).all())
+
+
+def spread(parts: Sequence[tuple[Rows, pl.Series]], size: int, dtype: PolarsDataType) -> pl.Series:
     """One column from values for some of its rows. The other rows are null."""
     if not parts:
-        return pl.Series(dtype=dtype).clear(size)
-    if dtype.is_numeric():
-        # No field has more than 32 bits, so floats hold them all, with NaN for null.
-        numbers = np.full(size, np.nan, np.float32 if dtype == pl.Float32 else np.float64)
-        for rows, values in parts:
-            numbers[rows] = values.to_numpy() if values.dtype.is_numeric() else np.nan
-        return pl.Series(numbers, nan_to_null=True).cast(dtype, strict=False)
+        return constant(None, dtype, size)
     rows = np.concatenate([rows for rows, _ in parts])
-    index = np.full(size, np.nan)
-    index[rows] = np.arange(len(rows))
     values = pl.concat([_as_type(values, dtype).alias("") for _, values in parts], rechunk=True)
-    return values.gather(pl.Series(index, nan_to_null=True).cast(pl.UInt32))
+    if not isinstance(dtype, pl.List):
+        return constant(None, dtype, size).scatter(pl.Series(rows), values)
+    places = pl.Series(np.arange(len(rows), dtype=np.uint32))  # lists cannot be scattered
+    return values.gather(constant(None, pl.UInt32, size).scatter(pl.Series(rows), places))
 
 
 def _as_type(values: pl.Series, dtype: PolarsDataType) -> pl.Series:
     """A list's entries gain the members that only other commands have."""
     if not isinstance(dtype, pl.List):
         return values.cast(dtype, strict=False)
+    assert isinstance(dtype.inner, pl.Struct)
     entries = values.explode().struct.unnest()
-    schema = pl.Series(dtype=dtype.inner).struct.schema
-    widened = entries.select(
-        (pl.col(name) if name in entries.columns else pl.lit(None)).cast(kind).alias(name)
-        for name, kind in schema.items()
-    ).to_struct()
+    members = {
+        name: entries[name].cast(kind) if name in entries else constant(None, kind, len(entries))
+        for name, kind in dtype.inner.to_schema().items()
+    }
+    widened = pl.DataFrame(members).to_struct()
     return widened.reshape((len(values), -1)).arr.to_list()
 
 
@@ -187,7 +203,7 @@ def value_columns(
     if not isinstance(wanted, Mapping):
         names = decoding.field_types if wanted is None else wanted
         wanted = {name: decoding.field_types[name] for name in names}
-    parts: dict[str, list[tuple[NDArray[np.uint32], pl.Series]]] = {name: [] for name in wanted}
+    parts: dict[str, list[tuple[Rows, pl.Series]]] = {name: [] for name in wanted}
     for group in value_groups(table, decoding, parts) if parts else ():
         for name in filter(parts.__contains__, group.names):
             if decoding.has_column(group.reading.profile, name):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from analyzer.model.evidence import Chunks, Event, EventKind
 from analyzer.model.records import IS_REPLY, MICROSECONDS, SIZE, Batch
 from analyzer.pipeline.decoding import CARRIES_VALUES, Decoding
-from analyzer.pipeline.identities import TEACHING_COMMANDS
+from analyzer.pipeline.lessons import TEACHING_COMMANDS
 from analyzer.triggers.rotation import FileSeries
 from analyzer.writers.exports.hartcap import add_records
 from decoders.frame import parse_frame

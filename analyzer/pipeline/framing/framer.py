@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from analyzer.model.columns import as_table, constant, slices
 from analyzer.model.evidence import Chunks, Direction, Ints, Link, no_offsets
 from analyzer.model.octets import Bools
 from analyzer.model.records import Fault
 from analyzer.pipeline.framing import timing
-from analyzer.pipeline.framing.headers import UNKNOWN, Columns, read_headers, slices
+from analyzer.pipeline.framing.headers import Columns, forget_cut, read_headers
 from analyzer.pipeline.framing.search import Found, find_frames
 from analyzer.pipeline.framing.spans import MAX_JABBER, MAX_PREAMBLES, Spans, divide
 from analyzer.pipeline.framing.window import Window, first_from
@@ -138,7 +139,7 @@ class Framer:
             raw=(spans.start, spans.end),
             after=(spans.end, spans.stop),
         )
-        table = pl.DataFrame(columns, nan_to_null=True).hstack([*parts, marks])
+        table = as_table(columns).hstack([*parts, marks])
         if not held.link.tells_framing:
             return table
         framing = _marks_by_record(held.framing_marks, spans, np.zeros_like(noise))
@@ -168,9 +169,7 @@ def _beside_holes(holes: Ints, spans: Spans, columns: Columns) -> Columns:
     faults, noise = columns["faults"], spans.frame < 0
     cut = (noise & (before | after)) | (before & (faults & Fault.truncated.value != 0))
     faults[after] &= ~np.uint16(Fault.preamble.value)
-    faults[cut] = columns["data_size"][cut] = 0
-    for unproven in ("response_code", "device_status", "comm_error"):
-        columns[unproven][cut] = UNKNOWN
+    forget_cut(columns, cut)
     return {"cut_in_capture": cut, "after_hole": after}
 
 
@@ -183,7 +182,7 @@ def _marks_by_record(marks: Ints, spans: Spans, adds_up: Bools) -> pl.Series:
     inside = (record >= 0) & (marks < end) & ~stained
     dtype = pl.List(pl.UInt16)
     if not inside.any():
-        return pl.Series("marks", dtype=dtype).clear(len(spans.start))
+        return constant(None, dtype, len(spans.start)).alias("marks")
     found = pl.DataFrame({"record": record[inside], "marks": (marks - spans.start[record])[inside]})
     listed = found.group_by("record", maintain_order=True).agg("marks")
     every = pl.DataFrame({"record": np.arange(len(spans.start))})

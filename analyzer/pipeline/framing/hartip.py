@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
+from analyzer.model.columns import as_table, slices
 from analyzer.model.evidence import Event, Ints, Octets, no_offsets
-from analyzer.model.items import Delivered, Messages
-from analyzer.model.octets import Bools, big_endian
+from analyzer.model.gather import fields_at
+from analyzer.model.items import MESSAGE_HEADER, Delivered, Messages
+from analyzer.model.octets import Bools
 from analyzer.model.records import Fault, Kind
-from analyzer.pipeline.framing.headers import UNKNOWN, read_headers, slices
+from analyzer.pipeline.framing.headers import UNKNOWN, forget_cut, read_headers
 from analyzer.pipeline.framing.window import HEADER_SIZES, Window
 from decoders import hartip
 from decoders.frame import PREAMBLE
@@ -23,10 +25,12 @@ def read_messages(delivered: Delivered) -> Iterator[pl.DataFrame | Event]:
     messages, loops, none = delivered.messages, delivered.loops, no_offsets()
     window = Window(delivered.data, none, none, none, from_log=False, anchored=False)
     octets = window.octets
-    kind, message_id = octets.take(messages.start + 1), octets.take(messages.start + 2)
-    size = messages.stop - messages.start - hartip.HEADER_SIZE
-    passing = (kind <= _PUBLISH) & (message_id == hartip.TOKEN_PASSING_PDU) & (size > 0)
-    direct = (kind <= _PUBLISH) & (message_id == hartip.DIRECT_PDU) & (size > 2)
+    header = fields_at(octets, messages.start, MESSAGE_HEADER)
+    kind, message_id = header["type"].copy(), header["id"].copy()
+    size = messages.stop - messages.start
+    is_pdu = (kind <= _PUBLISH) & (size > hartip.HEADER_SIZE)
+    passing = is_pdu & (message_id == hartip.TOKEN_PASSING_PDU)
+    direct = is_pdu & (message_id == hartip.DIRECT_PDU) & (size > hartip.HEADER_SIZE + 2)
     others = ~passing & ~direct
     counted = zip(
         *(part[others].tolist() for part in (messages.connection, kind, message_id)), strict=True
@@ -39,62 +43,62 @@ def read_messages(delivered: Delivered) -> Iterator[pl.DataFrame | Event]:
     if others.all():
         return
 
-    tables = [_passed_through(window, messages, np.flatnonzero(passing))]
-    if direct.any():
-        tables.append(_direct(window, messages, np.flatnonzero(direct), tables[0].schema))
-    table = pl.concat(tables).sort("message", maintain_order=True) if direct.any() else tables[0]
-    rows = table["message"].to_numpy()
-    own = messages if passing.all() else messages.take(rows)
-    sequence = own.connection << 32 | big_endian(octets, own.start + 4, 2) << 16
     is_after_hole = np.zeros(len(size), bool)
     is_after_hole[delivered.after_holes] = True
-    yield table.drop("message", "index").with_columns(
-        **dict.fromkeys(("time", "began", "ended"), pl.Series(own.time)),
-        sequence=pl.Series(sequence) + table["index"],
-        connection=pl.Series(own.connection),
-        after_hole=pl.Series(is_after_hole[rows]),
-        loop=_loop_names(own.connection, loops),
-    )
+    table = _passed_through(window, messages.take(passing), kind[passing] == _PUBLISH)
+    rows: Ints | Bools = passing
+    index: Ints | int = 0  # of a command within its direct PDU
+    if direct.any():
+        listed = _direct(window, messages, np.flatnonzero(direct), table.schema)
+        table = table.with_columns(message=np.flatnonzero(passing), index=np.zeros(len(table), int))
+        table = pl.concat([table, listed]).sort("message", maintain_order=True)
+        rows, index = table["message"].to_numpy(), table["index"].to_numpy()
+        table = table.drop("message", "index")
+    own = messages.take(rows)
+    columns = {
+        **dict.fromkeys(("time", "began", "ended"), own.time),
+        "sequence": own.connection << 32 | header["sequence"][rows].astype(np.int64) << 16 | index,
+        "connection": own.connection,
+        "after_hole": is_after_hole[rows],
+    }
+    yield table.hstack([*as_table(columns), _loop_names(own.connection, loops)])
 
 
 def _loop_names(connections: Ints, loops: Mapping[int, str]) -> pl.Series:
     lowest = connections.min()
     is_present = np.bincount(connections - lowest) > 0
-    names = pl.Series([loops[number] for number in (np.flatnonzero(is_present) + lowest).tolist()])
+    numbers = (np.flatnonzero(is_present) + lowest).tolist()
+    names = pl.Series("loop", [loops[number] for number in numbers])
     return names.gather((np.cumsum(is_present, dtype=np.uint32) - 1).take(connections - lowest))
 
 
-def _passed_through(window: Window, messages: Messages, rows: Ints) -> pl.DataFrame:
+def _passed_through(window: Window, own: Messages, is_published: Bools) -> pl.DataFrame:
     octets = window.octets
-    own = messages if len(rows) == len(messages.start) else messages.take(rows)
     body = own.start + hartip.HEADER_SIZE
     start = _after_preambles(octets, body, own.stop)
-    header = HEADER_SIZES[octets[start]]
+    header = HEADER_SIZES.take(octets.take(start))
     noise = (header == 0) | (start == own.stop)
-    start = np.where(noise, body, start)
-    declared = start + header + octets[start + header - 1] + 1
-    end = np.where(noise, own.stop, np.minimum(declared, own.stop))
+    start[noise] = body[noise]
+    declared = start + header
+    declared += octets.take(declared - 1).astype(np.int16) + 1
+    end = np.minimum(declared, own.stop)
+    end[noise] = own.stop[noise]
     columns = read_headers(window, start, end, noise, checked=np.zeros_like(noise))
-    columns["kind"][(octets[own.start + 1] == _PUBLISH) & (columns["kind"] == Kind.response)] = (
-        Kind.burst
-    )
+    columns["kind"][is_published & (columns["kind"] == Kind.response.value)] = Kind.burst
     columns["faults"][end < own.stop] |= Fault.jabber.value
     columns["cut_in_capture"] = cut = noise | (declared > own.stop)
     if cut.any():
         cut &= _is_clipped(octets, own)
-        columns["faults"][cut] = columns["data_size"][cut] = 0
-        for unproven in ("response_code", "device_status", "comm_error"):
-            columns[unproven][cut] = UNKNOWN
-    columns |= {"preambles": (start - body).astype(np.uint8), "message": rows}
-    parts = slices(window.data, raw=(start, end), after=(end, own.stop))
-    return pl.DataFrame(columns).with_columns(
-        *parts, before=pl.lit(b""), direct=False, index=pl.lit(0, pl.Int64)
-    )
+        forget_cut(columns, cut)
+    columns |= {"preambles": (start - body).astype(np.uint8), "direct": np.zeros_like(noise)}
+    parts = slices(window.data, before=(start, start), raw=(start, end), after=(end, own.stop))
+    return as_table(columns).hstack(parts)
 
 
 def _is_clipped(octets: Octets, messages: Messages) -> Bools:
     """Whether a snap length has left less of each message than its header says."""
-    return big_endian(octets, messages.start + 6, 2) > messages.stop - messages.start
+    lengths = fields_at(octets, messages.start, MESSAGE_HEADER)["length"]
+    return np.asarray(lengths > messages.stop - messages.start)
 
 
 def _after_preambles(octets: Octets, start: Ints, stop: Ints) -> Ints:
@@ -133,4 +137,4 @@ def _direct(window: Window, messages: Messages, rows: Ints, schema: pl.Schema) -
                     **{"message": row, "direct": True, "index": index},
                 }
             )
-    return pl.DataFrame(records, schema)
+    return pl.DataFrame(records, {**schema, "message": pl.Int64, "index": pl.Int64})

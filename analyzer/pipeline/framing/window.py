@@ -53,11 +53,14 @@ class Window:
     def adds_up(self, start: Ints, end: Ints) -> Bools:
         """Whether the XOR of each range is zero, as it is across a correct frame."""
         words, before = self._words
-        total = np.zeros(len(start), np.uint64)
-        for edge in (start, end):
-            total ^= before[edge >> 3] ^ (words[edge >> 3] & _FIRST_BYTES[edge & 7])
+
+        def up_to(edge: Ints) -> NDArray[np.uint64]:
+            word = edge >> 3
+            return before.take(word) ^ (words.take(word) & _FIRST_BYTES.take(edge & 7))
+
+        total = up_to(start) ^ up_to(end)
         for width in (32, 16, 8):
-            total ^= total >> np.uint64(width)
+            total ^= total >> width
         return np.asarray(total.astype(np.uint8) == 0)
 
     @cached_property

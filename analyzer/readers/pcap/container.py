@@ -2,12 +2,12 @@
 
 import struct
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
 
 from analyzer.model.evidence import SECOND, Ints, Octets, no_offsets
+from analyzer.model.gather import fields_at, numbers_at
 from analyzer.model.octets import Bools
 
 MAX_BLOCK = 1 << 24
@@ -39,17 +39,6 @@ class Scanned(NamedTuple):
     packets: Packets
     used: int  # bytes; the rest is an unfinished block
     broken: bool  # the next block is impossible, so nothing after it can be found
-
-
-def fields_at(octets: Octets, positions: Ints, layout: DTypeLike) -> NDArray[Any]:
-    """A value or a whole header from each position. One trip to memory costs less than many."""
-    dtype = np.dtype(layout)
-    every = np.ndarray((len(octets) - dtype.itemsize + 1,), f"V{dtype.itemsize}", octets, 0, (1,))
-    return every[positions].view(dtype)
-
-
-def numbers_at(octets: Octets, positions: Ints, layout: str) -> Ints:
-    return fields_at(octets, positions, layout).astype(np.int64)
 
 
 def _words_at(octets: Octets, positions: Ints, order: str, count: int) -> Ints:

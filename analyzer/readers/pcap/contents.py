@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from analyzer.model.evidence import Ints, Octets
-from analyzer.readers.pcap.container import numbers_at
+from analyzer.model.gather import numbers_at
 from analyzer.readers.pcap.network.headers import NOT_IP, TCP, UDP, Datagrams
 
 _MOST_NAMED = 5

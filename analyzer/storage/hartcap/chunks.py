@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import Chunks, Direction, Ints
-from analyzer.storage.hartcap.layout import Blocks, BlockType, Loop, at_offsets
+from analyzer.model.gather import fields_at
+from analyzer.storage.hartcap.layout import Blocks, BlockType, Loop
 
 _CHUNKS_HEADER = np.dtype(
     [("base", "<i8"), ("position", "<u4"), ("chunks", "<u2"), ("size", "<u2"), ("flags", "<u2")]
@@ -60,7 +61,7 @@ def unpack_chunks(loop: Loop, blocks: Blocks) -> Unpacked:
     header = _CHUNKS_HEADER if kind == BlockType.CHUNKS else _FIRST_CHUNKS_HEADER
     if (blocks.stop - blocks.payload < header.itemsize).any():
         raise ValueError("a block is shorter than its header")
-    heads = at_offsets(blocks.buffer, blocks.payload, header)
+    heads = fields_at(blocks.buffer, blocks.payload, header)
     sizes = heads["size"].astype(np.int64)
     if kind == BlockType.CHUNKS:
         own = [heads["flags"]]

@@ -6,13 +6,14 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import asdict
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import MEASURES, Event, Ints, Link
+from analyzer.model.gather import fields_at
 
 SIGNATURE = b"\x89HARTCAP\r\n"
 VERSION = 2
@@ -73,19 +74,13 @@ class Blocks(NamedTuple):
         return Blocks(self.buffer, *(column[chosen] for column in self[1:]))
 
 
-def at_offsets(buffer: bytes, offsets: Ints, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """The value of that type at each offset."""
-    count = max(0, len(buffer) - dtype.itemsize + 1)
-    return np.ndarray(count, f"V{dtype.itemsize}", buffer, strides=(1,))[offsets].view(dtype)
-
-
 def find_blocks(buffer: bytes, ended: bool) -> tuple[Blocks, int]:
     """The blocks whose CRC is right, and the offset from which more bytes could complete one."""
     undecided = len(buffer) if ended else max(0, len(buffer) - _BLOCK_HEADER.itemsize + 1)
     start = np.flatnonzero(
         np.frombuffer(buffer, np.uint8)[: 1 - _BLOCK_HEADER.itemsize] == _SYNC[0]
     )
-    heads = at_offsets(buffer, start, _BLOCK_HEADER)
+    heads = fields_at(buffer, start, _BLOCK_HEADER)
     is_plausible = (heads["sync"] == _SYNC) & (heads["size"] <= _MAX_PAYLOAD)
     start, heads = start[is_plausible], heads[is_plausible]
     stop = start + _BLOCK_HEADER.itemsize + heads["size"]

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from analyzer.model.evidence import Event, Ints, Link, Octets, no_offsets
+from analyzer.model.gather import fields_at
 from analyzer.model.inputs import Input
 from analyzer.model.items import Delivered, Messages
 from analyzer.model.octets import Bools
-from analyzer.readers.pcap.container import fields_at
 from analyzer.readers.pcap.network.messages import Losses, Message, MessageStream
 from analyzer.readers.pcap.network.segments import Flow, Segments
 from analyzer.readers.pcap.network.tcp import WRAP

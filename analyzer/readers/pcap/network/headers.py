@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from analyzer.model.evidence import Ints, Octets
+from analyzer.model.gather import fields_at, numbers_at
 from analyzer.model.octets import Bools
-from analyzer.readers.pcap.container import Packets, fields_at, numbers_at
+from analyzer.readers.pcap.container import Packets
 
 TCP, UDP = 6, 17
 UDP_HEADER_SIZE = 8

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import Ints, Octets
+from analyzer.model.gather import fields_at
 from analyzer.model.octets import Bools
-from analyzer.readers.pcap.container import fields_at
 from analyzer.readers.pcap.network.headers import TCP, UDP, UDP_HEADER_SIZE, Datagrams
 
 Hashes = NDArray[np.uint64]

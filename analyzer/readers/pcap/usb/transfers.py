@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from analyzer.model.evidence import Ints, Octets
+from analyzer.model.gather import numbers_at
 from analyzer.model.octets import Bools
-from analyzer.readers.pcap.container import Packets, numbers_at
+from analyzer.readers.pcap.container import Packets
 
 _USBPCAP = 249
 _USBMON_HEADER_SIZES = {189: 48, 220: 64}
