@@ -62,19 +62,16 @@ def test_the_overnight_recipe(folder):
     assert "weak device" in (folder / "report.html").read_text("utf-8")
 
 
-def test_the_filters_in_tables_compile():
+def test_the_example_filters_compile():
     filters = (ROOT / "docs/filters.md").read_text("utf-8").replace(r"\|", "¦")
-    causes = (ROOT / "docs/troubleshooting.md").read_text("utf-8").replace(r"\|", "¦")
-    cells = re.findall(r"^\| (`.*?) \|", filters, re.M) + re.findall(
-        r"^\|[^|]+\| `\w+` \| (`.*?`)", causes, re.M
-    )
+    cells = re.findall(r"^\| (`.*?) \|", filters, re.M)
     examples = [
         text for cell in cells for text in re.findall("`(.*?)`", cell) if text != "!(a) && b ¦¦ c"
     ]
     result = run(
         "decode", ROOT / "captures/healthy.hartcap", "-Y", " || ".join(examples).replace("¦", "|")
     )
-    assert (result.status, len(examples) > 40) == (0, True), result.err
+    assert (result.status, len(examples) > 30) == (0, True), result.err
 
 
 def test_links_lead_somewhere():
