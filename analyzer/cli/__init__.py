@@ -17,6 +17,9 @@ from analyzer.model.errors import InputError, describe_os_error
 _INTERRUPTED = 130
 # Importing makes many objects that live to the end, and Python's 700 would walk them again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
+# glibc hands freed arrays back to the system, to be faulted in again for the next batch, until it
+# has seen a block of their size freed. This is nearly the largest that it takes notice of.
+_LARGEST_REUSED_BLOCK = 31 << 20
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin
     os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")  # batches are small enough
+    bytes(_LARGEST_REUSED_BLOCK)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # nor need it walk them all at the end
     status = _run(args)

@@ -140,7 +140,7 @@ class Reading:
 
     def chosen(self) -> Iterator[Batch]:
         for batch, chosen in self:
-            yield batch if chosen is None else batch.subset(batch.table.filter(chosen))
+            yield batch if chosen is None else batch.subset(batch.table[chosen.arg_true()])
 
 
 def _progress_text(share: float | None, records: int) -> str:

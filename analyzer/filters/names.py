@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Literal
+from functools import cache, partial
+from typing import Literal, cast
 
 import polars as pl
 from polars._typing import PolarsDataType
@@ -63,6 +63,7 @@ def _word(name: str) -> str:
     return name.removesuffix(wording.INFERRED)
 
 
+@cache
 def _code_words(codes: tables.Codes | None) -> dict[str, int | str]:
     if codes is None or type(codes) is not tables.Codes:
         return {}
@@ -140,7 +141,7 @@ def _field_names(decoding: Decoding) -> dict[str, Name]:
                 item.name,
                 Name("list", f"the list in commands {commands}", column, needs=(item.name,)),
             )
-            members = pl.Series(dtype=dtype).explode().struct.schema
+            members = cast(pl.Struct, cast(pl.List, dtype).inner).to_schema()
             for member in (member for member in item.fields if member.name):
                 values = column.list.eval(pl.element().struct.field(member.name))
                 entry = _field_name(member, values, members[member.name], f"any of the {item.name}")

@@ -1,5 +1,6 @@
 """Quick ways between numpy and polars. An expression costs more to plan than these do to run."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -8,7 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 from polars._typing import PolarsDataType
 
-from analyzer.model.evidence import Ints
+from analyzer.model.evidence import Ints, no_offsets
+from analyzer.model.gather import lookup
+from analyzer.model.octets import Bools
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -26,8 +29,21 @@ def as_table(columns: dict[str, NDArray[Any]]) -> pl.DataFrame:
     return pl.DataFrame([pl.Series(name, one, nan_to_null=True) for name, one in columns.items()])
 
 
-def rows_where(table: pl.DataFrame, test: pl.Expr) -> Ints:
-    return np.flatnonzero(table.select(test).to_series().fill_null(False).to_numpy())
+def as_array(column: pl.Series, absent: int = 0) -> NDArray[Any]:
+    return (column.fill_null(absent) if column.has_nulls() else column).to_numpy()
+
+
+def has_command(table: pl.DataFrame, commands: Iterable[int]) -> Bools:
+    column = table["command"]
+    found: Bools = lookup(commands).take(as_array(column))
+    return found & column.is_not_null().to_numpy() if column.has_nulls() else found
+
+
+def rows_where(table: pl.DataFrame, test: pl.Expr, among: Bools | None = None) -> Ints:
+    if among is not None and not among.any():
+        return no_offsets()
+    passes = as_array(table.select(test).to_series(), False)
+    return np.flatnonzero(passes if among is None else passes & among)
 
 
 def slices(data: bytes, **ranges: tuple[Ints, Ints]) -> list[pl.Series]:

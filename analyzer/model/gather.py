@@ -1,5 +1,6 @@
 """Many values out of one buffer at once."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,19 @@ def fields_at(buffer: Octets | bytes, positions: Ints, layout: DTypeLike) -> NDA
     dtype = np.dtype(layout)
     count = max(0, len(buffer) - dtype.itemsize + 1)
     return np.ndarray(count, f"V{dtype.itemsize}", buffer, strides=(1,))[positions].view(dtype)
+
+
+def lookup(members: Iterable[int]) -> NDArray[np.bool_]:
+    """For `take` to tell which 16-bit numbers are members, several times quicker than `isin`."""
+    table = np.zeros(1 << 16, bool)
+    table[list(members)] = True
+    return table
+
+
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """As `np.unique`, which hashes and is several times slower on few values that repeat."""
+    ordered = np.sort(values)
+    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
 
 
 def numbers_at(octets: Octets, positions: Ints, layout: str) -> Ints:

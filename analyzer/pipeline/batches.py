@@ -130,18 +130,18 @@ class Pipeline:
         if not tables:
             return
         table = pl.concat(tables)
-        rows = order = np.arange(table.height)
+        lag = table.drop_in_place("request_lag")
+        numbers = np.arange(self._count + 1, self._count + 1 + table.height)
+        requests, order = numbers - lag.to_numpy(), None
         if len(tables) > 1 and not table["time"].null_count():
             # A loop keeps its own order even where its clock steps back.
             time = table.select(MICROSECONDS.cum_max().over("loop")).to_series()
             order = np.argsort(time.to_numpy(), kind="stable")
-        numbers = np.empty_like(rows)
-        numbers[order] = rows + self._count + 1
-        request = pl.Series(numbers[rows - table["request_lag"].to_numpy()])
-        table = table.with_columns(
-            number=pl.Series(numbers), request=pl.when(pl.col("request_lag") > 0).then(request)
-        ).drop("request_lag")
-        self._numbered.append(table if order is rows else table[order])
+            numbers[order] = numbers.copy()
+            requests = numbers[requests - self._count - 1]
+        request = pl.Series("request", requests).set(lag == 0, None)
+        table = table.with_columns(pl.Series("number", numbers), request)
+        self._numbered.append(table if order is None else table[order])
         self._count += table.height
 
     def _restore(self, stored: Stored) -> None:

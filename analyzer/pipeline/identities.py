@@ -9,6 +9,7 @@ import polars as pl
 
 from analyzer.model.columns import constant
 from analyzer.model.evidence import Ints
+from analyzer.model.gather import distinct
 from analyzer.model.records import DATA, IS_REPLY, STORED_SCHEMA
 from analyzer.pipeline.decoding import (
     CARRIES_VALUES,
@@ -71,9 +72,9 @@ class Identities:
             return table
         inner = self._sub_devices.apply(inner)
         known = inner.select(what=pl.struct("hart_revision", "profile", "classifications"))["what"]
-        distinct = known.unique()
-        texts = [_about_sub_device(*one.values()) for one in distinct]
-        described = known.replace_strict(distinct, texts, return_dtype=pl.String)
+        states = known.unique()
+        texts = [_about_sub_device(*one.values()) for one in states]
+        described = known.replace_strict(states, texts, return_dtype=pl.String)
         return table.with_columns(table["classifications"].scatter(inner["row"], described))
 
 
@@ -112,7 +113,7 @@ class Directory:
         short = np.flatnonzero(keys < -1)
 
         # Each history begins at row -1, with the state before this batch.
-        present = set(pl.Series(keys).unique().to_list())
+        present = set(distinct(keys).tolist())
         places = sorted(key for key in present if key < -1)
         moves = [(place, -1, self._occupants.get(place, place)) for place in places]
         present |= {occupant for _, _, occupant in moves}
@@ -132,7 +133,7 @@ class Directory:
             if len(set(values)) == 1:
                 known[name] = constant(values[0], STORED_SCHEMA[name], len(rows))
             else:
-                known[name] = pl.Series(values, dtype=STORED_SCHEMA[name]).gather(rows)
+                known[name] = pl.Series(values, dtype=STORED_SCHEMA[name])[rows]
         return table.with_columns(**known)
 
     def _is_repeat(self, heard_as: int, command: int, data: bytes) -> bool:
@@ -231,9 +232,9 @@ def _as_of(keys: Ints, rows: Ints, history: list[tuple[int, int, Any]]) -> tuple
     if (changed_rows < 0).all():
         order = np.argsort(changed_keys)
         return order[changed_keys[order].searchsorted(keys)], [value for _, _, value in history]
-    distinct = np.unique(changed_keys)
+    known = distinct(changed_keys)
     span = 2 + max(rows.max(initial=0), changed_rows.max(initial=0))
-    starts = np.searchsorted(distinct, changed_keys) * span + changed_rows
+    starts = known.searchsorted(changed_keys) * span + changed_rows
     order = np.argsort(starts, kind="stable")
-    found = np.searchsorted(starts[order], np.searchsorted(distinct, keys) * span + rows, "right")
+    found = np.searchsorted(starts[order], known.searchsorted(keys) * span + rows, "right")
     return order[found - 1], [value for _, _, value in history]

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from analyzer.model.columns import as_table
+from analyzer.model.columns import as_array, as_table
 from analyzer.model.evidence import MILLISECOND, SECOND, Ints
 from analyzer.model.octets import Bools
 from analyzer.model.records import DAMAGE, Kind, Outcome
@@ -33,10 +33,7 @@ class _Frames:
             return table[name].to_numpy()
 
         def optional(name: str, absent: int) -> NDArray[Any]:
-            if name not in table.columns:
-                return np.full(len(table), absent)
-            found = table[name]
-            return (found.fill_null(absent) if found.has_nulls() else found).to_numpy()
+            return as_array(table[name], absent) if name in table else np.full(len(table), absent)
 
         self.table, self.kind, self.command = table, column("kind"), column("command")
         self.time, self.began, self.ended = column("time"), column("began"), column("ended")

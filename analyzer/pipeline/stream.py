@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from analyzer.model.columns import constant
+from analyzer.model.columns import as_array, constant
 from analyzer.model.evidence import MILLISECOND, Chunks, Event, Link
 from analyzer.model.records import (
     DAMAGE,
@@ -21,6 +21,7 @@ from analyzer.model.records import (
 from analyzer.pipeline import stamps
 from analyzer.pipeline.decoding import Decoding
 from analyzer.pipeline.framing.framer import Framer
+from analyzer.pipeline.framing.headers import UNKNOWN
 from analyzer.pipeline.framing.timing import COARSE_MS, NO_TIME
 from analyzer.pipeline.identities import Identities
 from analyzer.pipeline.pairing import Pairer
@@ -31,8 +32,12 @@ _GIVE_UP_SECONDS = 5.0
 _ANSWER_DUE = 300 * MILLISECOND
 _ENUMS = {"kind": KIND, "master": MASTER, "outcome": OUTCOME, "port_direction": DIRECTION}
 _MAY_BE_UNKNOWN = (
-    *("poll_address", "address", "command", "response_code", "device_status", "comm_error"),
-    *_ENUMS,
+    "poll_address",
+    "address",
+    "command",
+    "response_code",
+    "device_status",
+    "comm_error",
 )
 _OF_THE_LINK = ("loop", "medium", "baud", "utc_offset", "uncertainty_ms", "parity_visible")
 _UNLESS_FRAMED = {"connection": 0, "direct": False, "trigger": False}
@@ -178,10 +183,13 @@ class Stream:
 def _as_stored(column: pl.Series) -> pl.Series:
     """A column of the framer in the table's type, with null for what is unknown."""
     name = column.name
+    if name in _ENUMS:
+        codes = as_array(column, UNKNOWN)
+        # Arrow checks even the code that lies under a null.
+        valid = pl.Series(name, np.maximum(codes, 0).astype(np.uint8))
+        return valid.set(pl.Series(codes < 0), None).cat.to(_ENUMS[name])
     if name in _MAY_BE_UNKNOWN:
         column = column.set(column < 0, None)
     elif name == "time":
         column = column.set(column == NO_TIME, None)
-    if name in _ENUMS:
-        return column.cast(pl.UInt8, wrap_numerical=True).cat.to(_ENUMS[name])
     return column.cast(SCHEMA[name], wrap_numerical=True) if name in SCHEMA else column

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from analyzer.model.columns import rows_where
+from analyzer.model.columns import has_command, rows_where
 from analyzer.model.records import IS_INTACT, IS_REQUEST
 from decoders.frame import ADDRESS_BITS, COMM_ERROR, EXTENDED_COMMAND, LONG_ADDRESS
 from decoders.payload import SEND_TO_SUB_DEVICE
@@ -10,8 +10,7 @@ from decoders.payload import SEND_TO_SUB_DEVICE
 col = pl.col
 _LONG_ADDRESS_BITS = (1 << 38) - 1
 _ROUTES = 1 << 48  # leaves room in a key for the polling address
-_SUCCEEDED = IS_REQUEST | (col("response_code") == 0)
-_CARRIES_FRAME = (col("command") == SEND_TO_SUB_DEVICE) & IS_INTACT & _SUCCEEDED
+_SUCCEEDED = IS_INTACT & (IS_REQUEST | (col("response_code") == 0))
 
 
 def _byte(at: pl.Expr) -> pl.Expr:
@@ -24,7 +23,7 @@ def sub_device_records(table: pl.DataFrame, gateway: pl.Expr) -> pl.DataFrame:
     `gateway` tells gateways apart. With card and channel it makes the `connection`, within which
     a polling address names a device.
     """
-    rows = pl.Series(rows_where(table, _CARRIES_FRAME))
+    rows = pl.Series(rows_where(table, _SUCCEEDED, has_command(table, [SEND_TO_SUB_DEVICE])))
     if not len(rows):
         return pl.DataFrame()
     card = col("data_offset").cast(pl.Int64)

@@ -11,7 +11,8 @@ import polars as pl
 from numpy.typing import NDArray
 from polars._typing import PolarsDataType
 
-from analyzer.model.columns import constant, rows_where, slices
+from analyzer.model.columns import as_array, constant, has_command, rows_where, slices
+from analyzer.model.evidence import Ints
 from analyzer.model.records import DATA
 from analyzer.pipeline.decoding import READING_COLUMNS, Decoding, parse_classifications
 from analyzer.pipeline.variants import variant_numbers
@@ -124,10 +125,10 @@ def value_groups(
     table: pl.DataFrame, decoding: Decoding, wanted: Collection[str] | None = None
 ) -> Iterator[Group]:
     """The records that have values, in groups. With `wanted`, only those that have one of them."""
-    chosen = decoding.carries_values & (pl.col("data_size") > 0)
+    among = as_array(table["data_size"]) > 0
     if wanted is not None and SURPLUS.name not in wanted:
-        chosen &= pl.col("command").is_in(decoding.commands_with(wanted))
-    rows = rows_where(table, chosen).astype(np.uint32)
+        among &= has_command(table, decoding.commands_with(wanted))
+    rows = rows_where(table, decoding.carries_values, among)
     if not len(rows):
         return
     described = table["command", "kind", *READING_COLUMNS, "raw", "data_offset", "data_size"]
@@ -137,27 +138,26 @@ def value_groups(
         placed = place(command, kind == "request", example[span], reading)
         if any(wanted is None or (one.repeat or one.field.name) in wanted for one in placed):
             learned = parse_classifications(described["classifications"][int(own[0])])
-            yield Group(
-                own, table["raw"].gather(own), span, command, kind, reading, learned, placed
-            )
+            yield Group(own, table["raw"][own], span, command, kind, reading, learned, placed)
 
 
-def _alike(table: pl.DataFrame, variants: pl.Series, rows: Rows) -> Iterator[Rows]:
+def _alike(table: pl.DataFrame, variants: pl.Series, rows: Ints) -> Iterator[Rows]:
     """The rows, in groups that are read in the same way."""
-    raw, command = table["raw"], table["command"].gather(rows)
     # Grouping by one number is several times quicker than by its parts.
-    shape = command.to_numpy().astype(np.int64) << 16 | raw.bin.size().to_numpy()[rows]
+    shape = as_array(table["command"]).take(rows).astype(np.int64) << 16
+    shape |= table["raw"].bin.size().to_numpy().take(rows)
     for part in (table["kind"].to_physical(), table["data_offset"], table["data_size"]):
-        shape = shape << 8 | part.fill_null(0).to_numpy()[rows]
+        shape = shape << 8 | as_array(part).take(rows)
     others = (table["hart_revision"], table["profile"], table["classifications"], variants)
     keys = [pl.Series("shape", shape), *(one.gather(rows) for one in others if _varies(one))]
     # An identity is read by the revision that it states itself.
-    is_identity = command.is_in([*IDENTITY_COMMANDS, POLL_SUB_DEVICE])
+    is_identity = has_command(table, [*IDENTITY_COMMANDS, POLL_SUB_DEVICE])[rows]
     for at in (0, 4) if is_identity.any() else ():
         own = table["raw", "data_offset", "data_size"][rows].select(DATA).to_series()
-        keys.append(own.bin.get(at, null_on_oob=True).set(~is_identity, None).alias(f"own {at}"))
-    groups = pl.DataFrame([*keys, pl.Series("row", rows)]).group_by(key.name for key in keys)
-    return (own.to_numpy() for own in groups.agg("row")["row"])
+        stated = own.bin.get(at, null_on_oob=True).set(pl.Series(~is_identity), None)
+        keys.append(stated.alias(f"own {at}"))
+    groups = pl.DataFrame([*keys, pl.Series("row", rows.astype(np.uint32))])
+    return (own.to_numpy() for own in groups.group_by(key.name for key in keys).agg("row")["row"])
 
 
 def _varies(column: pl.Series) -> bool:
@@ -173,7 +173,7 @@ def spread(parts: Sequence[tuple[Rows, pl.Series]], size: int, dtype: PolarsData
     if not isinstance(dtype, pl.List):
         return constant(None, dtype, size).scatter(pl.Series(rows), values)
     places = pl.Series(np.arange(len(rows), dtype=np.uint32))  # lists cannot be scattered
-    return values.gather(constant(None, pl.UInt32, size).scatter(pl.Series(rows), places))
+    return values[constant(None, pl.UInt32, size).scatter(pl.Series(rows), places)]
 
 
 def _as_type(values: pl.Series, dtype: PolarsDataType) -> pl.Series:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from analyzer.model.columns import has_command, rows_where
 from analyzer.model.records import DATA, IS_INTACT, IS_REQUEST
 from analyzer.pipeline.decoding import Decoding
 from decoders.layout import Command
@@ -14,13 +15,16 @@ _NEEDED = (
     *("raw", "data_offset", "data_size", "request_data"),
 )
 NO_VARIANT = -1
+_LACKS_REQUEST_DATA = (
+    pl.col("command").is_not_null()
+    & pl.col("request").is_not_null()
+    & pl.col("request_data").is_null()
+)
 
 
 def with_request_data(table: pl.DataFrame, decoding: Decoding) -> pl.DataFrame:
     """Give a response its request's data where that may say how to read it."""
-    is_plain = pl.col("command").is_in(decoding.plain_commands)
-    wanted = ~is_plain & pl.col("request").is_not_null() & pl.col("request_data").is_null()
-    rows = table.select(pl.arg_where(wanted)).to_series()
+    rows = rows_where(table, _LACKS_REQUEST_DATA, ~has_command(table, decoding.plain_commands))
     if not len(rows):
         return table
     numbers = table["request"].gather(rows)
@@ -28,7 +32,7 @@ def with_request_data(table: pl.DataFrame, decoding: Decoding) -> pl.DataFrame:
     requests = table.select("number", *_NEEDED)[places]
     data = requests.select(pl.when(IS_INTACT & (pl.col("number") == numbers)).then(DATA))
     source = np.arange(table.height)
-    source[rows.to_numpy()] = table.height + np.arange(len(rows))
+    source[rows] = table.height + np.arange(len(rows))
     both = pl.concat([table["request_data"], data.to_series()])
     return table.with_columns(request_data=both.gather(source))
 

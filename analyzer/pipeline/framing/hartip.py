@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
-from analyzer.model.columns import as_table, slices
+from analyzer.model.columns import as_table, constant, slices
 from analyzer.model.evidence import Event, Ints, Octets, no_offsets
 from analyzer.model.gather import fields_at
 from analyzer.model.items import MESSAGE_HEADER, Delivered, Messages
@@ -66,6 +66,8 @@ def read_messages(delivered: Delivered) -> Iterator[pl.DataFrame | Event]:
 
 def _loop_names(connections: Ints, loops: Mapping[int, str]) -> pl.Series:
     lowest = connections.min()
+    if lowest == connections.max():
+        return constant(loops[lowest], pl.String, len(connections)).alias("loop")
     is_present = np.bincount(connections - lowest) > 0
     numbers = (np.flatnonzero(is_present) + lowest).tolist()
     names = pl.Series("loop", [loops[number] for number in numbers])

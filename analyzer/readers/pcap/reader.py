@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analyzer.model.evidence import MESSAGES, Chunks, Event, Octets
+from analyzer.model.gather import lookup
 from analyzer.model.inputs import BATCH_SIZE, Input, NotHartError, ReadOptions
 from analyzer.model.items import Delivered
 from analyzer.readers.pcap.container import PCAP_MAGICS, PCAPNG_MAGIC, Packets, Pcap, Pcapng
@@ -15,6 +16,7 @@ from analyzer.readers.pcap.usb.adapters import Adapters
 from analyzer.readers.pcap.usb.transfers import LINK_TYPES as USB_LINK_TYPES
 
 _PADDING = bytes(512)  # so that looking past a packet that is cut off needs no check
+_IS_USB, _IS_NETWORK = lookup(USB_LINK_TYPES), lookup(LINK_HEADERS)
 _Found = Chunks | Delivered | Event
 
 
@@ -76,9 +78,9 @@ class _Capture:
             yield Event("note", f"{name}: {text}; pass on an export instead")
 
     def _take(self, data: bytes, octets: Octets, packets: Packets, order: str) -> Iterator[_Found]:
-        is_usb = np.isin(packets.link_type, USB_LINK_TYPES, kind="sort")
-        is_network = np.isin(packets.link_type, list(LINK_HEADERS), kind="sort")
-        self.census.add_unreadable(packets.link_type[~is_usb & ~is_network])
+        is_usb, is_network = _IS_USB.take(packets.link_type), _IS_NETWORK.take(packets.link_type)
+        if self.census.is_wanted:
+            self.census.add_unreadable(packets.link_type[~is_usb & ~is_network])
         if is_usb.any():
             yield from self._usb.take(data, octets, packets.take(is_usb), order)
         if is_network.any():

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from analyzer.model.evidence import Event, Ints, Link, Octets, no_offsets
-from analyzer.model.gather import fields_at
+from analyzer.model.gather import distinct, fields_at, lookup
 from analyzer.model.inputs import Input
-from analyzer.model.items import Delivered, Messages
+from analyzer.model.items import MESSAGE_HEADER, Delivered, Messages
 from analyzer.model.octets import Bools
 from analyzer.readers.pcap.network.messages import Losses, Message, MessageStream
 from analyzer.readers.pcap.network.segments import Flow, Segments
@@ -17,15 +17,11 @@ from analyzer.readers.pcap.network.tcp import WRAP
 from decoders import hartip
 
 MAX_OPEN_STREAMS = 20_000
-_HEADER = np.dtype([("version", "u1"), ("type", "u1"), ("id", "u1"), ("", "V3"), ("length", ">u2")])
 _CELL = 8  # bytes; messages are moved in multiples of it
 _KNOWN_VALUES = {
-    name: np.isin(np.arange(256), list(values))
-    for name, values in (
-        ("version", hartip.VERSIONS),
-        ("type", hartip.MESSAGE_TYPES),
-        ("id", hartip.MESSAGE_IDS),
-    )
+    "version": lookup(hartip.VERSIONS),
+    "type": lookup(hartip.MESSAGE_TYPES),
+    "id": lookup(hartip.MESSAGE_IDS),
 }
 _NONE = -1
 
@@ -61,7 +57,7 @@ class Connections:
     ) -> Iterator[Delivered | Event]:
         """Only a segment that is not one whole message, or not in order, takes a step in Python."""
         whole, message_types = _whole_messages(segments, len(flows))
-        present = np.flatnonzero(np.bincount(segments.flow, minlength=len(flows)))
+        present = distinct(segments.flow)
         connections = np.full(len(flows), _NONE)
         directions: dict[int, _Direction] = {}
         # Those with a message come first, since they make their other direction known.
@@ -76,7 +72,7 @@ class Connections:
         in_step = _in_step(segments, np.flatnonzero(is_tcp), whole, directions, len(flows))
         odd = np.where(is_tcp, ~in_step[segments.flow], is_own & ~whole)
         assembled = list(_assemble(data, segments, np.flatnonzero(odd), is_tcp, directions))
-        for number in np.unique(segments.flow[odd]).tolist():
+        for number in distinct(segments.flow[odd]).tolist():
             yield from self._report_encryption(directions[number])
 
         rows = np.flatnonzero(is_own & whole & ~odd)
@@ -174,7 +170,7 @@ def _packed(octets: Octets, messages: Messages) -> tuple[bytes, Messages]:
 
 def _whole_messages(segments: Segments, flows: int) -> tuple[Bools, Ints]:
     """Which segments were sent as exactly one message, and the type of each flow's first."""
-    header, size = segments.head.view(_HEADER), segments.stop - segments.start
+    header, size = segments.head.view(MESSAGE_HEADER), segments.stop - segments.start
     whole: Bools = (header["length"] == size + segments.missing) & (size >= hartip.HEADER_SIZE)
     for name, known in _KNOWN_VALUES.items():
         whole &= known.take(header[name])

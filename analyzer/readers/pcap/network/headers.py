@@ -8,9 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analyzer.model.evidence import Ints, Octets
-from analyzer.model.gather import fields_at, numbers_at
+from analyzer.model.gather import fields_at, lookup, numbers_at
 from analyzer.model.octets import Bools
 from analyzer.readers.pcap.container import Packets
 
@@ -25,7 +26,7 @@ _ERSPAN_2, _ERSPAN_3 = 0x88BE, 0x22EB
 _VLANS = (0x8100, 0x88A8, 0x9100)
 _GRE = 47
 _IP_IN_IP = {4: _IPV4, 41: _IPV6, 137: _MPLS}
-_VXLAN_PORTS, _VXLAN_FLAG, _VXLAN_SIZE = (4789, 8472), 0x08, 8
+_IS_VXLAN_PORT, _VXLAN_FLAG, _VXLAN_SIZE = lookup((4789, 8472)), 0x08, 8
 _IPV6_OPTIONS, _IPV6_FRAGMENT = (0, 43, 60), 44
 # By link type: the size of the link header, and where it names the protocol inside, if it does.
 LINK_HEADERS = {
@@ -35,7 +36,7 @@ LINK_HEADERS = {
     113: (16, 14),  # Linux cooked
     276: (20, 0),  # Linux cooked, version 2
 }
-_IPV4_HEADER = np.dtype("u1, u1, >u2, >u2, >u2, u1, u1")
+_IPV4_HEADER = np.dtype("u1, u1, >u2, >u2, >u2, u1, u1, u2, u8")
 
 
 class Datagrams(NamedTuple):
@@ -50,6 +51,7 @@ class Datagrams(NamedTuple):
     is_v6: Bools
     identification: Ints
     fragment: Ints  # a fragment's offset, plus 1 if more follow; 0 in a whole datagram
+    v4_hosts: NDArray[np.uint64]
 
 
 def _u16(octets: Octets, at: Ints) -> Ints:
@@ -85,8 +87,8 @@ _LAYERS: dict[int, _Layer] = {
     _ERSPAN_2: lambda _, at: (at + 8, _ETHERNET),
     _ERSPAN_3: _erspan_3,
 }
-_IS_LAYER = np.zeros(1 << 16, bool)
-_IS_LAYER[list(_LAYERS)] = True
+_IS_LAYER = lookup(_LAYERS)
+_IS_TUNNEL = lookup((_GRE, *_IP_IN_IP))
 
 
 def read_datagrams(octets: Octets, packets: Packets) -> Datagrams:
@@ -96,14 +98,17 @@ def read_datagrams(octets: Octets, packets: Packets) -> Datagrams:
             rows = slice(None) if is_own.all() else is_own
             ether_type[rows] = _IPV4 if type_at is None else _u16(octets, at[rows] + type_at)
             at[rows] += size
+            if rows is not is_own:
+                break
     return _read_ip(octets, at, packets.stop, ether_type)
 
 
 def enter_tunnels(octets: Octets, outer: Datagrams) -> bool:
     """Put in place of each tunnel's datagram the one that it carries. False if there is none."""
-    is_vxlan = (outer.protocol == UDP) & (octets[outer.start + UDP_HEADER_SIZE] & _VXLAN_FLAG != 0)
-    is_vxlan[is_vxlan] = np.isin(_u16(octets, outer.start[is_vxlan] + 2), _VXLAN_PORTS)
-    is_tunnel = is_vxlan | np.isin(outer.protocol, (_GRE, *_IP_IN_IP), kind="sort")
+    flags = octets[UDP_HEADER_SIZE:].take(outer.start)
+    is_vxlan = (outer.protocol == UDP) & (flags & _VXLAN_FLAG != 0)
+    is_vxlan[is_vxlan] = _IS_VXLAN_PORT.take(_u16(octets, outer.start[is_vxlan] + 2))
+    is_tunnel = is_vxlan | _IS_TUNNEL.take(outer.protocol)
     rows = np.flatnonzero(is_tunnel & (outer.fragment == 0))
     if not len(rows):
         return False
@@ -162,6 +167,7 @@ def _read_ip(octets: Octets, at: Ints, end: Ints, ether_type: Ints) -> Datagrams
         is_v6,
         identification,
         fragment,
+        header["f8"],
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import Ints, Octets
-from analyzer.model.gather import fields_at
+from analyzer.model.gather import distinct, fields_at
 from analyzer.model.octets import Bools
 from analyzer.readers.pcap.network.headers import TCP, UDP, UDP_HEADER_SIZE, Datagrams
 
@@ -15,7 +15,11 @@ Hashes = NDArray[np.uint64]
 _SYN, _ACK = 0x02, 0x10
 NO_ACK = -1
 _TCP_HEADER = np.dtype(
-    [("ports", ">u4"), ("sequence", ">u4"), ("ack", ">u4"), ("size", "u1"), ("flags", "u1")]
+    {
+        "names": ["ports", "sequence", "ack", "size", "flags", "udp_head"],
+        "formats": [">u4", ">u4", ">u4", "u1", "u1", "<u8"],
+        "offsets": [0, 4, 8, 12, 13, UDP_HEADER_SIZE],
+    }
 )
 
 
@@ -85,13 +89,13 @@ def read_segments(
 
     ports = header["ports"].astype(np.int64)
     hashes = _flow_hashes(octets, found, ports << 1 | is_tcp)
-    ordered = np.sort(hashes)
-    distinct = np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
-    flow = distinct.searchsorted(hashes)
-    examples = np.empty(len(distinct), np.int64)
+    known = distinct(hashes)
+    flow = known.searchsorted(hashes)
+    examples = np.empty(len(known), np.int64)
     examples[flow] = np.arange(len(flow))
     described = (column[examples].tolist() for column in (found.header, found.is_v6, is_tcp, ports))
-    start = np.minimum(start, found.stop)
+    start, head = np.minimum(start, found.stop), header["udp_head"].copy()
+    head[is_tcp] = fields_at(octets, start[is_tcp], "<u8")
     segments = Segments(
         start,
         found.stop,
@@ -103,14 +107,14 @@ def read_segments(
         header["sequence"].astype(np.int64),
         np.where(is_tcp & (header["flags"] & _ACK != 0), header["ack"].astype(np.int64), NO_ACK),
         opens,
-        fields_at(octets, start, "<u8"),
+        head,
     )
     return segments, [_flow(data, *one) for one in zip(*described, strict=True)]
 
 
 def _flow_hashes(octets: Octets, found: Datagrams, ports: Ints) -> Hashes:
     seeds = mixed(np.zeros(len(ports), np.uint64), ports)
-    hashes = mixed(seeds, fields_at(octets, found.header + 12, "u8"))
+    hashes = mixed(seeds, found.v4_hosts)
     if len(rows := np.flatnonzero(found.is_v6)):
         hashes[rows] = seeds[rows]
         for offset in range(8, 40, 8):
