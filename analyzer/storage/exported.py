@@ -28,13 +28,12 @@ def check_version(version: str, name: str) -> None:
 
 def fault_lists(faults: pl.Series) -> pl.Series:
     bits = faults.to_numpy()
+    if len(bits) and not bits.any():  # polars would build these one by one
+        return pl.Series("faults", dtype=FAULT_LIST.inner).reshape((len(bits), 0)).arr.to_list()
     occurs = np.bincount(bits) > 0
     lists = [fault_names(one) for one in np.flatnonzero(occurs).tolist()]
     index = (np.cumsum(occurs) - 1).astype(np.uint32)[bits]
-    distinct = pl.Series("faults", lists, pl.List(pl.String)).cast(FAULT_LIST)
-    if len(distinct) == 1:
-        return distinct.new_from_index(0, len(bits))
-    return distinct.gather(pl.Series(index))
+    return pl.Series("faults", lists, pl.List(pl.String)).cast(FAULT_LIST).gather(index)
 
 
 def from_text(text: pl.DataFrame) -> pl.DataFrame:

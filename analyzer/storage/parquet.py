@@ -4,11 +4,13 @@ import contextlib
 import io
 import json
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 
 import polars as pl
 from polars._typing import PolarsDataType
 
+from analyzer.model.columns import constant
 from analyzer.model.errors import InputError
 from analyzer.model.items import Stored
 from analyzer.model.records import STORED_SCHEMA
@@ -21,6 +23,7 @@ _LOOP_KEY = "hartscope.loop"
 _ROWS = 1 << 17
 
 
+@cache
 def signed(dtype: PolarsDataType) -> PolarsDataType:
     """Several engines have no unsigned integers."""
     if isinstance(dtype, pl.List):
@@ -30,11 +33,24 @@ def signed(dtype: PolarsDataType) -> PolarsDataType:
     return pl.Int64 if dtype == pl.UInt32 else pl.Int32 if dtype.is_unsigned_integer() else dtype
 
 
+_WIDENED = {
+    name: signed(dtype)
+    for name, dtype in STORED_SCHEMA.items()
+    if signed(dtype) != dtype and name != "faults"
+}
+
+
 def as_stored(table: pl.DataFrame) -> pl.DataFrame:
-    records = table.select(
-        pl.col(name).cast(signed(dtype)) for name, dtype in STORED_SCHEMA.items()
+    widened = (_widened(table[name], dtype) for name, dtype in _WIDENED.items())
+    return table[STORED_SCHEMA.names()].with_columns(
+        *widened, exported.fault_lists(table["faults"])
     )
-    return records.with_columns(exported.fault_lists(table["faults"]))
+
+
+def _widened(column: pl.Series, dtype: PolarsDataType) -> pl.Series:
+    if not column.count():
+        return constant(None, dtype, len(column)).alias(column.name)
+    return column.cast(dtype, wrap_numerical=True)  # which spares a check that cannot fail
 
 
 def metadata(profiles: Sequence[str], loop: str | None = None) -> dict[str, str]:

@@ -26,7 +26,7 @@ USUAL_FIELDS = (
     *("loop_current", "percent_of_range", *(field.name for field in DYNAMIC_VARIABLES)),
     *("slots", "timestamp", "upper_range_value", "lower_range_value", "damping", "tag"),
 )
-_ROW_GROUP = 1 << 17
+_ROW_GROUP = 65_000  # polars encodes integers much quicker while they span less than 16 bits
 
 
 def with_values(
