@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from analyzer.model.evidence import Chunks, Flush, Link
+from analyzer.pipeline.sources import Sources
 from tests.support import PV, TAG, ask, decoded, reply, run, spoiled
 
 
@@ -83,3 +85,19 @@ def test_a_commands_data_alone():
     assert "PV: 1.5 bar" in run("decode", "--hex", "0000073FC00000", "--command", 1, "-V").out
     run("decode", "--hex", "00", "--command", 1).assert_refused("two status bytes")
     run("decode", "--hex", "00", "--request").assert_refused("--command")
+
+
+@pytest.mark.parametrize("failure", [None, OSError(5, "Input/output error"), KeyboardInterrupt()])
+def test_rare_matches_all_show_in_order_however_the_reading_ends(monkeypatch, failure):
+    def items(_):
+        for number in range(25):
+            yield Chunks(Link("loop", "bytes"), ask(number % 2) + PV)
+            yield Flush()
+        if failure:
+            raise failure
+
+    monkeypatch.setattr(Sources, "items", items)
+    result = run("decode", "--hex", "00", "-Y", "kind == request && command == 0")
+    numbers = [int(line.split()[0]) for line in result.out.splitlines()]
+    assert numbers[:12] == list(range(1, 46, 4))
+    assert (result.status == 0) == (failure is None)
