@@ -23,6 +23,8 @@ from analyzer.tui.widgets.rows import as_strip
 from analyzer.writers.text.detail import record_bytes
 from decoders.tree import Node
 
+_LEGEND = ("bad", "damaged", "jabber", "changed", "preamble")  # where room is short, the last go
+_TITLE_MARGIN = 1
 _OFFSET_WIDTH = 5
 _LONGEST_LABEL = 300
 _HEADER_LINES = 10  # a tree no higher than this would show hardly any of the data
@@ -151,6 +153,7 @@ class ByteView(ScrollView, can_focus=False):
         self.lit = range(0)
         self._data = b""
         self._parts: dict[str, Sequence[int]] = {}
+        self._legend: list[Text] = []
 
     @property
     def _per_line(self) -> int:
@@ -180,12 +183,9 @@ class ByteView(ScrollView, can_focus=False):
             }
         looks = self._looks()
         titles = {"changed": f"changed since {since}"}
-        legend = (
-            Text(titles.get(part, part), looks[part])
-            for part, span in self._parts.items()
-            if part and span
-        )
-        self.border_title = Text(" ").join([Text("Hex"), *legend])
+        self._legend = [
+            Text(titles.get(part, part), looks[part]) for part in _LEGEND if self._parts.get(part)
+        ]
         self.on_resize()
         self.light(range(0))
 
@@ -196,6 +196,11 @@ class ByteView(ScrollView, can_focus=False):
         self.refresh()
 
     def on_resize(self) -> None:
+        title = Text("Hex")
+        for entry in self._legend:
+            if len(title) + 1 + len(entry) <= self.size.width - _TITLE_MARGIN:
+                title += Text(" ") + entry
+        self.border_title = title
         self.virtual_size = Size(0, -(-len(self._data) // self._per_line))
 
     def on_click(self, event: events.Click) -> None:

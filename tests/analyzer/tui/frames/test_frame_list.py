@@ -85,7 +85,7 @@ async def test_a_field_lights_its_bytes_and_the_parts_of_a_record_differ(recordi
     damaged = numbers(table, pl.col("damaged"))[0]
     async with viewing(recording, (160, 50)) as user:
         await user.answer("g", str(jabbering))
-        await user.sees("Hex preamble jabber")
+        await user.sees("Hex jabber preamble")
         await user.sees_like("(Jabber|Weak device)  ")  # a finding moves the bytes up
         hex_view = user.app.screen.query_one("#bytes")
 
@@ -109,7 +109,7 @@ async def test_a_field_lights_its_bytes_and_the_parts_of_a_record_differ(recordi
         await user.until(lambda: user.app.focused.field.label == "Preamble")
 
         await user.answer("g", str(damaged))
-        await user.sees("Hex preamble damaged", f"✗{damaged:>4}", "Fault: checksum")
+        await user.sees("Hex damaged preamble", f"✗{damaged:>4}", "Fault: checksum")
         assert look(8).color.name == DARK.error
 
 
