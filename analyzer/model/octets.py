@@ -7,6 +7,8 @@ from analyzer.model.evidence import Octets
 from decoders.frame import LONGEST_FRAME
 
 Bools = NDArray[np.bool_]
+# Masks for the first 0 to 8 bytes of a little-endian word.
+FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
 def padded(data: bytes) -> Octets:

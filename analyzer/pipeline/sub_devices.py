@@ -4,11 +4,16 @@ import polars as pl
 
 from analyzer.model.columns import has_command, rows_where
 from analyzer.model.records import IS_INTACT, IS_REQUEST
-from decoders.frame import ADDRESS_BITS, COMM_ERROR, EXTENDED_COMMAND, LONG_ADDRESS
+from decoders.frame import (
+    ADDRESS_BITS,
+    COMM_ERROR,
+    EXTENDED_COMMAND,
+    LONG_ADDRESS,
+    LONG_ADDRESS_BITS,
+)
 from decoders.payload import SEND_TO_SUB_DEVICE
 
 col = pl.col
-_LONG_ADDRESS_BITS = (1 << 38) - 1
 _ROUTES = 1 << 48  # leaves room in a key for the polling address
 _SUCCEEDED = IS_INTACT & (IS_REQUEST | (col("response_code") == 0))
 
@@ -48,7 +53,7 @@ def sub_device_records(table: pl.DataFrame, gateway: pl.Expr) -> pl.DataFrame:
         .with_columns(
             connection=(route.hash() % _ROUTES).cast(pl.Int64),
             address=pl.when(is_long).then(
-                long_address.str.to_integer(base=16, strict=False) & _LONG_ADDRESS_BITS
+                long_address.str.to_integer(base=16, strict=False) & LONG_ADDRESS_BITS
             ),
             poll_address=pl.when(~is_long).then(_byte(address) & ADDRESS_BITS).cast(pl.UInt8),
             direct=False,

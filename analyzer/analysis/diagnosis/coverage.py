@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from analyzer.analysis.diagnosis.evidence.symptoms import Symptom
 from analyzer.analysis.diagnosis.loop import MASTERS, Loop
-from analyzer.analysis.diagnosis.suspicion import counted, duration, listed
+from analyzer.analysis.diagnosis.suspicion import duration, listed
 from analyzer.analysis.diagnosis.trail import elapsed
 from analyzer.model.evidence import SECOND
+from analyzer.model.words import counted
 
 _FEWEST_REPLIES = 10  # even a loop that loses every fourth exchange often gets through fewer
 

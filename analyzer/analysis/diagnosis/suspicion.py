@@ -60,10 +60,6 @@ def percent(part: float, whole: float) -> str:
     return f"{100 * min(share(part, whole), 1):.3g}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def listed(words: Iterable[str]) -> str:
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last

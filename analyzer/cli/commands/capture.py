@@ -16,6 +16,7 @@ from analyzer.cli.output import abandon_output, is_closed_pipe
 from analyzer.cli.quantities import period, seconds, size, whole
 from analyzer.cli.signals import never_suspended
 from analyzer.model.errors import InputError, describe_os_error
+from analyzer.model.words import counted
 from analyzer.storage.targets import check_target
 from analyzer.writers import exports
 
@@ -84,12 +85,8 @@ class _Heard:
             show_status(f"{self.state}: {self}  (Ctrl+C stops)")
 
     def __str__(self) -> str:
-        holes = f", with {_counted(self._holes, 'hole')}" if self._holes else ""
+        holes = f", with {counted(self._holes, 'hole')}" if self._holes else ""
         return f"heard {self._frames:,} frames, {self._damaged:,} damaged{holes}"
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def run(args: Namespace) -> int:
@@ -187,7 +184,7 @@ def _where(files: FileSeries) -> str:
     if files.deleted:
         where += f", and in {files.deleted} older ones that --keep deleted"
     if missing:
-        where += f", and in {_counted(len(missing), 'file')} that something else deleted or moved"
+        where += f", and in {counted(len(missing), 'file')} that something else deleted or moved"
     return where
 
 

@@ -17,7 +17,6 @@ UNKNOWN = -1
 Columns = dict[str, NDArray[Any]]
 
 _KINDS = np.array([Kind[frame.FRAME_TYPES.get(byte & 7, "noise")] for byte in range(256)], np.uint8)
-_LONG_ADDRESS_BITS = frame.ADDRESS_BITS << 32 | 0xFFFFFFFF
 _COMES_WITH_DATA = np.array([code in CODES_WITH_DATA for code in range(256)])
 
 
@@ -62,7 +61,7 @@ def read_headers(window: Window, start: Ints, end: Ints, noise: Bools, checked: 
         "kind": kind,
         "master": _known(has_address, first < frame.PRIMARY_MASTER, np.int8),
         "poll_address": _known(has_address & ~is_long, first & frame.ADDRESS_BITS, np.int8),
-        "address": _known(has_address & is_long, front >> 16 & _LONG_ADDRESS_BITS, np.int64),
+        "address": _known(has_address & is_long, front >> 16 & frame.LONG_ADDRESS_BITS, np.int64),
         "command": command,
         "response_code": _known(has_status & ~rejected, code, np.int16),
         "device_status": _known(has_status & ~rejected, status, np.int16),

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import Ints, Octets, no_offsets
-from analyzer.model.octets import Bools, padded
+from analyzer.model.octets import FIRST_BYTES, Bools, padded
 from decoders.frame import PREAMBLE, header_size
 
 FAR = 1 << 60
-_FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(8)], np.uint64)
 HEADER_SIZES = np.array([header_size(byte) for byte in range(256)])
 
 
@@ -56,7 +55,7 @@ class Window:
 
         def up_to(edge: Ints) -> NDArray[np.uint64]:
             word = edge >> 3
-            return before.take(word) ^ (words.take(word) & _FIRST_BYTES.take(edge & 7))
+            return before.take(word) ^ (words.take(word) & FIRST_BYTES.take(edge & 7))
 
         total = up_to(start) ^ up_to(end)
         for width in (32, 16, 8):

@@ -6,6 +6,7 @@ import numpy as np
 
 from analyzer.model.evidence import Ints, Octets
 from analyzer.model.gather import numbers_at
+from analyzer.model.words import counted
 from analyzer.readers.pcap.network.headers import NOT_IP, TCP, UDP, Datagrams
 
 _MOST_NAMED = 5
@@ -45,10 +46,6 @@ _SERVICES = {
     44818: "EtherNet/IP",
 }
 _SMALLEST_ETHER_TYPE = 0x600  # a smaller number is a length
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _tally(values: Ints) -> list[tuple[int, int]]:

@@ -8,8 +8,9 @@ from analyzer.model.evidence import MESSAGES, Chunks, Event, Octets
 from analyzer.model.gather import lookup
 from analyzer.model.inputs import BATCH_SIZE, Input, NotHartError, ReadOptions
 from analyzer.model.items import Delivered
+from analyzer.model.words import counted
 from analyzer.readers.pcap.container import PCAP_MAGICS, PCAPNG_MAGIC, Packets, Pcap, Pcapng
-from analyzer.readers.pcap.contents import Census, counted
+from analyzer.readers.pcap.contents import Census
 from analyzer.readers.pcap.network.headers import LINK_HEADERS
 from analyzer.readers.pcap.network.traffic import Traffic
 from analyzer.readers.pcap.usb.adapters import Adapters

@@ -12,8 +12,9 @@ from analyzer.analysis.diagnosis.absence import (
 from analyzer.analysis.diagnosis.evidence.symptoms import Symptom
 from analyzer.analysis.diagnosis.evidence.wire import SEARCHES
 from analyzer.analysis.diagnosis.loop import Flows, Loop, poll_address
-from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, counted
+from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion
 from analyzer.analysis.diagnosis.trail import Trail
+from analyzer.model.words import counted
 
 
 def wrong_address(loop: Loop) -> Iterator[Suspicion]:

@@ -9,12 +9,12 @@ from analyzer.analysis.diagnosis.suspicion import (
     Fit,
     Suspicion,
     addressed,
-    counted,
     judged,
     while_it_lasted,
 )
 from analyzer.analysis.diagnosis.trail import ENOUGH, Flare, Trail
 from analyzer.analysis.reports.diagnosis import Severity
+from analyzer.model.words import counted
 from decoders.frame import RESPONSE_LIMIT_MS
 
 RESTARTING = (41, 42)  # self test and reset, after which a device may be away for a while

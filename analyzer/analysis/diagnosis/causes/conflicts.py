@@ -7,8 +7,9 @@ from analyzer.analysis.diagnosis.damage import FAILED, damage_of, is_mangled
 from analyzer.analysis.diagnosis.evidence.symptoms import Run, Symptom, Witness
 from analyzer.analysis.diagnosis.evidence.wire import SEARCHES
 from analyzer.analysis.diagnosis.loop import Flow, Loop, poll_address
-from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, addressed, counted, judged
+from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, addressed, judged
 from analyzer.analysis.diagnosis.trail import ENOUGH, Flare, Trail, share, surprise
+from analyzer.model.words import counted
 
 _SET_ADDRESS = 6
 _HARMLESS_CLASHES = 0.002  # of records

@@ -9,11 +9,11 @@ from analyzer.analysis.diagnosis.suspicion import (
     Fit,
     Suspicion,
     addressed,
-    counted,
     duration,
 )
 from analyzer.analysis.diagnosis.trail import Trail
 from analyzer.model.evidence import SECOND
+from analyzer.model.words import counted
 from decoders import decode, tables
 from decoders.commands import STANDARD
 

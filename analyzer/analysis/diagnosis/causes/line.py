@@ -19,12 +19,12 @@ from analyzer.analysis.diagnosis.suspicion import (
     Fit,
     Suspicion,
     addressed,
-    counted,
     judged,
     percent,
     while_it_lasted,
 )
 from analyzer.analysis.diagnosis.trail import ENOUGH, Trail, share, surprise
+from analyzer.model.words import counted
 
 _CRIPPLING_RATE = 0.1  # of records
 # Noise on the line reaches the stations about as often as the tap.

@@ -11,8 +11,9 @@ from analyzer.analysis.diagnosis.damage import (
 )
 from analyzer.analysis.diagnosis.evidence.symptoms import Run, Symptom, Witness
 from analyzer.analysis.diagnosis.loop import MASTERS, Loop, poll_address
-from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, counted, listed, sent_by
+from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, listed, sent_by
 from analyzer.analysis.diagnosis.trail import ENOUGH, Trail, share
+from analyzer.model.words import counted
 from decoders.frame import PREAMBLE, check_byte, header_size
 
 _SAME = 0.7  # of a sender's damaged frames must share the defect

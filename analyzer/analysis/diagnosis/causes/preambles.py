@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from analyzer.analysis.diagnosis.damage import damage_of
 from analyzer.analysis.diagnosis.evidence.symptoms import Symptom
 from analyzer.analysis.diagnosis.loop import Flow, Loop
-from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, counted, sent_by
+from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, sent_by
 from analyzer.analysis.diagnosis.trail import ENOUGH, Flare, Trail
+from analyzer.model.words import counted
 
 _FEWEST, _MOST = 5, 20  # that a sender may use
 _TAP_LOSS = 3  # a listening modem may lose so many while it locks on

@@ -7,8 +7,9 @@ from analyzer.analysis.diagnosis.causes.strays import fills_the_line
 from analyzer.analysis.diagnosis.damage import GARBLED
 from analyzer.analysis.diagnosis.evidence.symptoms import Symptom
 from analyzer.analysis.diagnosis.loop import Loop
-from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, counted
+from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion
 from analyzer.analysis.diagnosis.trail import ENOUGH, Trail
+from analyzer.model.words import counted
 from decoders.wording import printable
 
 _FEW_BYTES = 40

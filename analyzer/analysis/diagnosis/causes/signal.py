@@ -7,8 +7,9 @@ from analyzer.analysis.diagnosis.evidence.symptoms import Symptom
 from analyzer.analysis.diagnosis.evidence.traffic import LEVELS
 from analyzer.analysis.diagnosis.evidence.wire import HELD_CARRIER_MS, HUM_DB
 from analyzer.analysis.diagnosis.loop import Loop
-from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, counted, sent_by
+from analyzer.analysis.diagnosis.suspicion import Fit, Suspicion, sent_by
 from analyzer.analysis.diagnosis.trail import Trail
+from analyzer.model.words import counted
 
 _MUST_BE_RECEIVED_MV = 120
 _TOO_FAINT_DB = 14  # a master sends at most 600 mV, so a fifth of the loudest is too little

@@ -18,7 +18,6 @@ from analyzer.analysis.diagnosis.loop import Loop, poll_address
 from analyzer.analysis.diagnosis.suspicion import (
     Fit,
     Suspicion,
-    counted,
     judged,
     lasting,
     listed,
@@ -26,6 +25,7 @@ from analyzer.analysis.diagnosis.suspicion import (
 )
 from analyzer.analysis.diagnosis.trail import ENOUGH, Flare, Trail
 from analyzer.analysis.reports.diagnosis import Severity
+from analyzer.model.words import counted
 
 _HARMLESS_SILENCE = 0.01  # of the requests to a device
 _GIVEN_UP = 30  # records without a further word from a device that missed all its retries

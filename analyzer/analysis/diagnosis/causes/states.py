@@ -18,12 +18,12 @@ from analyzer.analysis.diagnosis.suspicion import (
     Fit,
     Suspicion,
     addressed,
-    counted,
     lasting,
     listed,
 )
 from analyzer.analysis.diagnosis.trail import Trail, elapsed, share
 from analyzer.model.evidence import SECOND
+from analyzer.model.words import counted
 from decoders import decode, tables
 
 _A_FEW = 3  # responses; fewer can be a passing glitch

@@ -10,13 +10,13 @@ from analyzer.analysis.diagnosis.suspicion import (
     Fit,
     Suspicion,
     addressed,
-    counted,
     duration,
     judged,
     percent,
     sent_by,
 )
 from analyzer.analysis.diagnosis.trail import ENOUGH, Flare, Trail, share
+from analyzer.model.words import counted
 
 _LONG_NOISE = 48  # bytes: more than a ruined frame usually leaves
 _LONGER_THAN_FRAMES = 100  # bytes: more than any usual frame, with 20 preambles

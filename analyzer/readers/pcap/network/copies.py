@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analyzer.model.evidence import MILLISECOND, Ints, no_offsets
-from analyzer.model.octets import Bools
+from analyzer.model.octets import FIRST_BYTES, Bools
 from analyzer.readers.pcap.network.segments import Hashes, Segments, mixed
 from decoders import hartip
 
@@ -21,7 +21,6 @@ _LATEST_UNNUMBERED_SCRAP = 250  # for each byte
 _MOST_REMEMBERED = 4096  # packets between an original and its copy
 _FEWEST_REMEMBERED = 64  # so that a pipe's small batches show which flows are numbered
 _MOST_SLOT_BITS = 19
-_FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
 class _Seen(NamedTuple):
@@ -39,7 +38,7 @@ class Copies:
     def among(self, data: bytes, segments: Segments) -> Bools:
         size, earlier = segments.stop - segments.start, len(self._recent.key)
         key = mixed(segments.flow_hash, segments.sequence << 32 | segments.identification)
-        key = mixed(key, segments.head & _FIRST_BYTES.take(size, mode="clip"))
+        key = mixed(key, segments.head & FIRST_BYTES.take(size, mode="clip"))
         own = (key, np.zeros_like(size), segments.time, segments.flow_hash, segments.identification)
         seen = _Seen._make(map(np.append, self._recent, own))
 

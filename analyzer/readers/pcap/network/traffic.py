@@ -8,8 +8,9 @@ from analyzer.model.evidence import Chunks, Event, Octets
 from analyzer.model.inputs import Input, ReadOptions
 from analyzer.model.items import Delivered
 from analyzer.model.octets import padded
+from analyzer.model.words import counted
 from analyzer.readers.pcap.container import Packets
-from analyzer.readers.pcap.contents import Census, counted
+from analyzer.readers.pcap.contents import Census
 from analyzer.readers.pcap.network.copies import Copies
 from analyzer.readers.pcap.network.fragments import Fragments
 from analyzer.readers.pcap.network.hartip import Connections

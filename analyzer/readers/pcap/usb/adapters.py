@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from analyzer.model.evidence import Chunks, Direction, Event, Octets
+from analyzer.model.words import counted
 from analyzer.readers.pcap.container import Packets
-from analyzer.readers.pcap.contents import counted
 from analyzer.readers.pcap.serial.line import Line
 from analyzer.readers.pcap.serial.port import Settings
 from analyzer.readers.pcap.serial.recognition import HELD_BYTES, find_hart

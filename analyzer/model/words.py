@@ -1,0 +1,5 @@
+"""Wording that every stage uses."""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
