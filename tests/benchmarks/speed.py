@@ -35,17 +35,16 @@ ROUNDS = 5
 
 
 def _compare(name, ours, peer, theirs, outputs=(os.devnull, os.devnull)):
-    """The two take turns, so that a busy moment of the machine hits both alike."""
+    """They take turns, so that a busy moment of the machine hits all alike."""
+    one_core = ("taskset", "-c", min(os.sched_getaffinity(0)))
+    runs = [(ours, outputs[0]), ((*one_core, *ours), outputs[0]), (theirs, outputs[1])]
     turns = [
-        [
-            measure(*command, output=output)[:2]
-            for command, output in zip((ours, theirs), outputs, strict=True)
-        ]
-        for _ in range(ROUNDS)
+        [measure(*command, output=output)[:2] for command, output in runs] for _ in range(ROUNDS)
     ]
-    (mine, my_cpu), (other, other_cpu) = np.median(turns, axis=0)
+    (mine, my_cpu), (confined, _), (other, other_cpu) = np.median(turns, axis=0)
     times = f"{name:<24}{mine:6.2f} s   {peer:<20}{other:6.2f} s"
-    print(f"{times}   ratio {other / mine:.1f}, in CPU time {other_cpu / my_cpu:.1f}", flush=True)
+    ratios = f"ratio {other / mine:.1f}, in CPU time {other_cpu / my_cpu:.1f}"
+    print(f"{times}   {ratios}, on one core {other / confined:.1f}", flush=True)
 
 
 def _write_cut_frames(path):
