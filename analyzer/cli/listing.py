@@ -17,7 +17,7 @@ from analyzer.writers.text.lines import TimeFormat, cells, text_lines
 from analyzer.writers.text.structured import csv_rows, json_lines
 
 _WORTH_A_PASS = 2000  # records; planning their text costs as much as making it
-_MOST_HELD = 10  # batches, which are read in about a second
+_MOST_HELD = 10  # batches, which take one to a few seconds to read
 
 
 def print_all(texts: Iterator[str]) -> None:
@@ -27,8 +27,8 @@ def print_all(texts: Iterator[str]) -> None:
 
 
 def _pieces(reading: Reading) -> Iterator[pl.DataFrame]:
-    batches = reading.chosen()
-    return in_pieces(batches if reading.sources.is_live else _gathered(batches))
+    may_wait = reading.is_filtered and not reading.sources.is_live
+    return in_pieces(_gathered(reading.chosen()) if may_wait else reading.chosen())
 
 
 def _gathered(batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -90,7 +90,7 @@ class Reading:
             say("note: --duration limits only a live source; for a file there is -Y 'elapsed < 60'")
         filters = (optional_filter(text, sources) for text in (chosen, alarm))
         self.selection = Selection(sources, *filters)
-        self.has_stopped_early = False
+        self.is_filtered, self.has_stopped_early = chosen is not None, False
         self._count, self._progress, self._is_interrupted = count, progress, False
 
     @classmethod
