@@ -4,7 +4,7 @@ import polars as pl
 
 from analyzer.model.records import Batch, empty_table
 
-STEP = 100_000  # records
+STEP = 60_000  # records; a file's full batch has more, and so need not be copied
 _HALVED_SHARE = 0.1  # of records; a filter on time parts only the pairs at its ends
 
 col = pl.col
