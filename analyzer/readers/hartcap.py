@@ -11,6 +11,7 @@ import numpy as np
 
 from analyzer.model.errors import InputError
 from analyzer.model.evidence import SECOND, Chunks, Event, Ints, Link, Tick
+from analyzer.model.gather import lookup
 from analyzer.model.inputs import BATCH_SIZE, HEAD_SIZE, Input, ReadOptions
 from analyzer.model.items import Stored
 from analyzer.storage import parquet
@@ -25,6 +26,7 @@ _WRITTEN_WITHIN = SECOND
 _TAIL_SIZE = 1024
 _FOLLOW_INTERVAL = 0.1
 _CHUNKS = (BlockType.CHUNKS.value, BlockType.FIRST_CHUNKS.value)
+_IS_CHUNKS, _IS_USUAL = lookup(_CHUNKS), lookup((*_CHUNKS, BlockType.TICK))
 _NO_FAULT = "that is no fault of the loop"
 
 
@@ -79,7 +81,7 @@ class _Reader:
         buffer = self._buffer + data
         blocks, undecided = layout.find_blocks(buffer, ended)
         reached = np.append(0, blocks.stop)  # before each block, and after the last
-        is_usual = np.isin(blocks.kind, (*_CHUNKS, BlockType.TICK)) & (blocks.start == reached[:-1])
+        is_usual = _IS_USUAL.take(blocks.kind) & (blocks.start == reached[:-1])
         is_usual[:1] = False
         edges = np.flatnonzero(np.append(~is_usual, True)).tolist()
         payloads = blocks.payload
@@ -116,7 +118,7 @@ class _Reader:
         is_tick = (blocks.kind == BlockType.TICK) & (
             blocks.stop - blocks.payload == layout.TICK.size
         )
-        heard = blocks.take(np.isin(blocks.kind, _CHUNKS))
+        heard = blocks.take(_IS_CHUNKS.take(blocks.kind))
         if is_tick.any():
             yield Tick(*layout.TICK.unpack_from(blocks.buffer, blocks.payload[is_tick][-1]))
         elif len(self._loops) > 1 and len(heard.loop) and not self.is_closed:
@@ -166,8 +168,10 @@ class _Reader:
             yield Event("warning", f"{self._name}: skipped a block that makes no sense")
 
     def _unpack(self, blocks: layout.Blocks) -> Iterator[Chunks | Event]:
+        is_new = (blocks.kind[1:] != blocks.kind[:-1]) | (blocks.loop[1:] != blocks.loop[:-1])
+        turns = blocks.take(np.append(True, is_new))
         for kind, number in dict.fromkeys(
-            zip(blocks.kind.tolist(), blocks.loop.tolist(), strict=True)
+            zip(turns.kind.tolist(), turns.loop.tolist(), strict=True)
         ):
             if kind not in _CHUNKS:
                 continue

@@ -37,7 +37,7 @@ class Framer:
 
     def __init__(self, link: Link) -> None:
         self._held = Chunks(link, b"")  # with times at which each chunk ended on the wire
-        self._delays = no_offsets()  # from each chunk's stamp to that time
+        self._delays = no_offsets()  # in a log, from each chunk's stamp to that time
         self._seams = _Seams(*[no_offsets()] * 4)
         self._offset = 0  # of the held bytes in the loop's stream
         self._last_time: int | None = None
@@ -68,7 +68,8 @@ class Framer:
         self._add_seams(_Seams(pauses, gaps, self._walls(chunks), chunks.holes + 1))
         self._last_time = int(chunks.times[-1]) if len(chunks.times) else self._last_time
         self._held = Chunks.join([self._held, chunks])
-        self._delays = np.append(self._delays, delays)
+        if chunks.link.medium == "log":
+            self._delays = np.append(self._delays, delays)
 
     def close(self, at_hole: bool = False) -> pl.DataFrame | None:
         """All that is held, as if the input ended here. More may be pushed afterwards."""

@@ -30,7 +30,7 @@ def still_to_come(chunks: Chunks, previous_end: int | None) -> Ints:
     """For each chunk, the time from its stamp to the end of its last byte on the wire."""
     link = chunks.link
     if not (len(chunks.ends) and (link.stamps_first_byte or link.tx_stamps_first_byte)):
-        return np.zeros_like(chunks.times)
+        return np.zeros(len(chunks.times), np.int64)
     lengths = np.rint(np.diff(chunks.ends, prepend=0) * link.character_time).astype(np.int64)
     if link.tx_stamps_first_byte is None:
         return lengths
@@ -61,9 +61,9 @@ def find_pauses(chunks: Chunks, previous_time: int | None) -> tuple[Ints, Ints]:
         return no_offsets(), no_offsets()
     uncertainty = _UNBOUNDED_UNCERTAINTY_MS if link.uncertainty_ms is None else link.uncertainty_ms
     limit = uncertainty if uncertainty >= COARSE_MS else min(uncertainty, _SEAM_UNCERTAINTY_MS)
-    spacing = np.diff(
-        chunks.times, prepend=chunks.times[0] if previous_time is None else previous_time
-    )
+    times, spacing = chunks.times, np.empty_like(chunks.times)
+    spacing[0] = 0 if previous_time is None else times[0] - previous_time
+    np.subtract(times[1:], times[:-1], out=spacing[1:])
     # Most chunks of a live recording follow at once, and are not worth a closer look.
     late = np.flatnonzero(spacing > int(limit * MILLISECOND + 2 * link.character_time))
     starts = chunks.ends[late - 1] * (late > 0)
@@ -108,8 +108,11 @@ def frame_times(
     lead = spans.lead.copy()
     strays = np.flatnonzero(lead < spans.preamble)
     lead[strays] = np.maximum(lead[strays], last_until(pauses, spans.preamble[strays]))
-    first = np.searchsorted(chunks.ends, lead, "right")
     last = np.searchsorted(chunks.ends, spans.end)
+    # Most records begin where the one before ends, which spares a second search.
+    first = np.append(0, last[:-1] + (chunks.ends[last[:-1]] == lead[1:]))
+    apart = np.flatnonzero(lead != np.append(-1, spans.end[:-1]))
+    first[apart] = np.searchsorted(chunks.ends, lead[apart], "right")
 
     def moment(chunk: Ints, offset: Ints) -> Ints:
         before_end = np.rint((chunks.ends[chunk] - offset) * link.character_time)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import Chunks, Direction, Ints
-from analyzer.model.gather import fields_at
+from analyzer.model.gather import fields_at, joined_ranges
 from analyzer.storage.hartcap.layout import Blocks, BlockType, Loop
 
 _CHUNKS_HEADER = np.dtype(
@@ -25,7 +25,6 @@ _DIRECTION_SHIFT = 4
 _OFFSET = np.dtype("<u4")
 _MEASURE = np.dtype("<f4")
 _LATEST_TIME = 1 << 57  # past the year 6000
-_SPARSE = 16  # ranges that fill less of their span than one part in this many are copied one by one
 
 
 def pack_chunks(chunks: Chunks, position: int) -> bytes:
@@ -96,17 +95,7 @@ def _sections(blocks: Blocks, start: int, lengths: Sequence[Ints]) -> list[bytes
     bounds = np.cumsum([blocks.payload + start, *lengths], axis=0)
     if (bounds[-1] > blocks.stop).any():
         raise ValueError("a block is shorter than its counts")
-    return [_joined(blocks.buffer, starts, stops) for starts, stops in pairwise(bounds)]
-
-
-def _joined(buffer: bytes, starts: Ints, stops: Ints) -> bytes:
-    if (stops - starts).sum() * _SPARSE < stops[-1] - starts[0]:
-        filled = stops > starts
-        spans = zip(starts[filled].tolist(), stops[filled].tolist(), strict=True)
-        return b"".join([buffer[start:stop] for start, stop in spans])
-    runs = np.diff(np.column_stack((starts, stops)).ravel())
-    wanted = np.repeat(np.arange(len(runs)) % 2 == 0, runs)
-    return bytes(np.frombuffer(buffer, np.uint8)[starts[0] : stops[-1]][wanted].data)
+    return [joined_ranges(blocks.buffer, starts, stops) for starts, stops in pairwise(bounds)]
 
 
 def _with_flags(chunks: Chunks, flagged: bytes, heads: NDArray[Any]) -> Chunks:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analyzer.model.evidence import Event, Ints, Link, Octets, no_offsets
-from analyzer.model.gather import distinct, fields_at, lookup
+from analyzer.model.gather import distinct, joined_ranges, lookup
 from analyzer.model.inputs import Input
 from analyzer.model.items import MESSAGE_HEADER, Delivered, Messages
 from analyzer.model.octets import Bools
@@ -17,7 +17,6 @@ from analyzer.readers.pcap.network.tcp import WRAP
 from decoders import hartip
 
 MAX_OPEN_STREAMS = 20_000
-_CELL = 8  # bytes; messages are moved in multiples of it
 _KNOWN_VALUES = {
     "version": lookup(hartip.VERSIONS),
     "type": lookup(hartip.MESSAGE_TYPES),
@@ -157,15 +156,9 @@ def _loop_name(to_server: Flow) -> str:
 def _packed(octets: Octets, messages: Messages) -> tuple[bytes, Messages]:
     """The messages without the packets around them, which leaves later stages a third to move."""
     size = messages.stop - messages.start
-    cells = (-(-size // _CELL)).astype(np.uint16)
-    order, counts = np.argsort(cells, kind="stable"), np.bincount(cells)
-    start, parts, done, used = np.empty_like(size), [], 0, 0
-    for width in np.flatnonzero(counts).tolist():
-        rows, step = order[done : done + counts[width]], width * _CELL
-        parts.append(fields_at(octets, messages.start[rows], f"V{step}").view(np.uint8).data)
-        start[rows] = np.arange(used, used + step * len(rows), step)
-        done, used = done + len(rows), used + step * len(rows)
-    return b"".join(parts), messages._replace(start=start, stop=start + size)
+    stop = np.cumsum(size)
+    data = joined_ranges(octets, messages.start, messages.stop)
+    return data, messages._replace(start=stop - size, stop=stop)
 
 
 def _whole_messages(segments: Segments, flows: int) -> tuple[Bools, Ints]:
