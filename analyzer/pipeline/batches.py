@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from analyzer.model.errors import InputError
-from analyzer.model.evidence import SECOND, Chunks, Event, Flush, Link, Quiet, Tick
+from analyzer.model.evidence import SECOND, Chunks, Event, Flush, Ints, Link, Quiet, Tick
 from analyzer.model.items import Delivered, Item, Stored
 from analyzer.model.records import MICROSECONDS, SCHEMA, Batch, empty_table
 from analyzer.pipeline.decoding import Decoding
@@ -132,11 +132,8 @@ class Pipeline:
         table = pl.concat(tables)
         lag = table.drop_in_place("request_lag")
         numbers = np.arange(self._count + 1, self._count + 1 + table.height)
-        requests, order = numbers - lag.to_numpy(), None
-        if len(tables) > 1 and not table["time"].null_count():
-            # A loop keeps its own order even where its clock steps back.
-            time = table.select(MICROSECONDS.cum_max().over("loop")).to_series()
-            order = np.argsort(time.to_numpy(), kind="stable")
+        requests, order = numbers - lag.to_numpy(), _time_order(table) if len(tables) > 1 else None
+        if order is not None:
             numbers[order] = numbers.copy()
             requests = numbers[requests - self._count - 1]
         request = pl.Series("request", requests).set(lag == 0, None)
@@ -172,3 +169,13 @@ class Pipeline:
                 raise InputError(f"a profile stored with the records is wrong: {error}") from None
             if profile.name not in self._decoding.profiles:
                 self._decoding.add(profile, f"stored profile {profile.name}")
+
+
+def _time_order(table: pl.DataFrame) -> Ints | None:
+    """None where the rows are to stay as they are, which spares copying every column."""
+    if table["time"].has_nulls() or table["time"].is_sorted():
+        return None
+    # A loop keeps its own order even where its clock steps back, and so does all of HART-IP.
+    wire = pl.when(pl.col("medium") != "ip").then("loop")
+    time = table.select(MICROSECONDS.cum_max().over(wire)).to_series()
+    return None if time.is_sorted() else np.argsort(time.to_numpy(), kind="stable")

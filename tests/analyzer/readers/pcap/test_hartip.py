@@ -3,7 +3,15 @@
 import dpkt
 import pytest
 
-from tests.analyzer.readers.pcap.captures import ANSWERED, ASKED, CLIENT, SERVER, message, packet
+from tests.analyzer.readers.pcap.captures import (
+    ANSWERED,
+    ASKED,
+    CLIENT,
+    SERVER,
+    message,
+    packet,
+    pcap,
+)
 from tests.support import PV, ask, decoded, reply, run
 
 LINK_HEADERS = {
@@ -164,3 +172,17 @@ def test_messages_behind_a_lost_segment_keep_their_own_times(tmp_path):
     packets = [packet(CLIENT, SERVER, STREAM[start:stop], start) for start, stop in parts]
     times = [record["time"][17:22] for record in decoded(write(tmp_path, packets))]
     assert times == ["20.00", "20.25", "20.50"]
+
+
+def test_records_keep_the_order_of_the_capture_where_its_stamps_do_not(tmp_path):
+    """The last request waits for an answer, and so leaves the pairing after the others."""
+    other = (CLIENT[0], CLIENT[1] + 1)
+    sent = {
+        1: packet(CLIENT, SERVER, ASKED),
+        3: packet(SERVER, CLIENT, ANSWERED),
+        2: packet(other, SERVER, ASKED),
+        4: packet(CLIENT, SERVER, ASKED),
+    }
+    (tmp_path / "capture").write_bytes(pcap(sent.items()))
+    seconds = [record["time"][17:19] for record in decoded(tmp_path / "capture")]
+    assert seconds == ["21", "23", "22", "24"]
