@@ -4,7 +4,7 @@ import datetime
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,11 +45,13 @@ class Hindsight:
             pairs = table.select("unique_id", f"device_{tag}").drop_nulls()
             self._tags[tag] = dict(pairs.unique("unique_id", keep="first").iter_rows()) | known
 
-    def columns(self) -> dict[str, pl.Expr]:
+    def columns(self, wanted: Container[str]) -> dict[str, pl.Expr]:
         device = pl.col("unique_id")
-        return {ORIGIN: pl.lit(self.origin, pl.Int64)} | {
+        origin = {ORIGIN: pl.lit(self.origin, pl.Int64)} if ORIGIN in wanted else {}
+        return origin | {
             FIRST_TAGS[tag]: device.replace_strict(known, default=None, return_dtype=pl.String)
             for tag, known in self._tags.items()
+            if FIRST_TAGS[tag] in wanted
         }
 
 
@@ -66,7 +68,7 @@ class Filter:
 
     def mask(self, table: pl.DataFrame, hindsight: Hindsight) -> pl.Series:
         """For each row, whether it matches. Value columns that `table` has are not read again."""
-        extra = {name: column for name, column in hindsight.columns().items() if name in self.needs}
+        extra = hindsight.columns(self.needs)
         values = value_columns(table, self.decoding, self.needs - {*extra, *table.columns})
         return table.with_columns(*values, **extra).with_columns(match=self.test)["match"]
 

@@ -1,8 +1,12 @@
 """The responses that tell something about their device."""
 
+import numpy as np
 import polars as pl
 
-from analyzer.model.columns import has_command, rows_where
+from analyzer.model.columns import as_array, has_command, rows_where
+from analyzer.model.evidence import Ints
+from analyzer.model.gather import lookup
+from analyzer.model.octets import Bools
 from analyzer.model.records import DATA, IS_REQUEST
 from analyzer.pipeline.decoding import CARRIES_VALUES
 from decoders.commands.universal import IDENTITY_COMMANDS
@@ -22,36 +26,39 @@ _NEEDED = [
     *("kind", "response_code", "damaged", "cut_in_capture"),
 ]
 
-_IS_NINE = pl.col("command") == 9
-# Command 9 changes in every frame, and matters only for units that need a classification.
-_NEEDS_CLASS = {
-    at: pl.col("raw")
-    .bin.get(pl.col("data_offset") + at, null_on_oob=True)
-    .is_between(CLASSIFIED_UNITS[0], CLASSIFIED_UNITS[-1])
-    & (pl.col("data_size") > at + 4)
-    for at in _SLOT_UNITS
-}
+_IS_CLASSIFIED = lookup(CLASSIFIED_UNITS)
+
+
+def _slots_to_classify(table: pl.DataFrame, rows: Ints) -> dict[int, Bools]:
+    """By the offset of a unit in command 9: which rows have a whole slot there that needs a class."""
+    raw = table["raw"][rows]
+    offset, size = (as_array(table[name]).take(rows) for name in ("data_offset", "data_size"))
+    found = {}
+    for at in (at for at in _SLOT_UNITS if at + 4 < size.max()):
+        unit = raw.bin.get(pl.Series(offset + at), null_on_oob=True)
+        found[at] = _IS_CLASSIFIED.take(as_array(unit)) & (size > at + 4)
+    return found
 
 
 def new_lessons(table: pl.DataFrame, keys: pl.Series) -> list[tuple[int, int, int, int, bytes]]:
     """Row, key, connection, command and data of those that do not repeat a key's last on a topic."""
     if not len(rows := rows_where(table, ~IS_REQUEST, has_command(table, TEACHING_COMMANDS))):
         return []
-    taught = table[_NEEDED].hstack([keys.alias("key")])[rows].hstack([pl.Series("row", rows)])
-    longest = taught["data_size"].to_numpy().max()
-    tests = {at: test for at, test in _NEEDS_CLASS.items() if at < longest or at == _SLOT_UNITS[0]}
-    taught = taught.filter(pl.any_horizontal(~_IS_NINE, *tests.values()))
-    if not taught.height:
+    # Command 9 changes in every frame, and matters only for units that need a classification.
+    needs = _slots_to_classify(table, rows)
+    matters = np.any([as_array(table["command"]).take(rows) != 9, *needs.values()], axis=0)
+    if not len(rows := rows[matters]):
         return []
+    taught = table[_NEEDED].hstack([keys.alias("key")])[rows].hstack([pl.Series("row", rows)])
     slots = [
-        pl.when(test).then(DATA.bin.slice(at - 2, 3).bin.encode("hex"))
-        for at, test in tests.items()
+        pl.when(pl.Series(need[matters])).then(DATA.bin.slice(at - 2, 3).bin.encode("hex"))
+        for at, need in needs.items()
     ]
-    of_nine = pl.concat_str(slots, ignore_nulls=True).cast(pl.Binary)
-    taught = taught.filter(CARRIES_VALUES).with_columns(
+    of_nine = pl.concat_str(pl.lit(""), *slots, ignore_nulls=True).cast(pl.Binary)
+    taught = taught.with_columns(
         data=DATA,
-        gist=pl.when(_IS_NINE).then(of_nine).otherwise(DATA),
+        gist=pl.when(pl.col("command") == 9).then(of_nine).otherwise(DATA),
         topic=pl.col("command").replace_strict(TOPICS, return_dtype=pl.UInt8),
-    )
+    ).filter(CARRIES_VALUES)
     is_new = pl.col("gist").ne_missing(pl.col("gist").shift().over("key", "topic"))
     return taught.filter(is_new)["row", "key", "connection", "command", "data"].rows()
