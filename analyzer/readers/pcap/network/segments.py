@@ -62,7 +62,10 @@ class Segments(NamedTuple):
     head: NDArray[np.uint64]  # the 8 bytes at `start`, in the order of a little-endian number
 
     def take(self, chosen: Bools) -> "Segments":
-        return self if chosen.all() else Segments._make(column[chosen] for column in self)
+        if chosen.all():
+            return self
+        rows = np.flatnonzero(chosen)
+        return Segments._make(column.take(rows) for column in self)
 
 
 def mixed(hashes: Hashes, values: NDArray[np.integer]) -> Hashes:
@@ -82,10 +85,10 @@ def read_segments(
     has_payload = (start < found.stop + found.missing) & (start <= found.stop)
     usable = (is_tcp | (found.protocol == UDP)) & (found.fragment == 0) & (has_payload | opens)
     if not usable.all():
-        found = Datagrams(*(column[usable] for column in found))
-        header, is_tcp, start, opens, times = (
-            part[usable] for part in (header, is_tcp, start, opens, times)
-        )
+        rows = np.flatnonzero(usable)
+        found = Datagrams._make(column.take(rows) for column in found)
+        is_tcp, start, opens, times = (part.take(rows) for part in (is_tcp, start, opens, times))
+        header = fields_at(octets, found.start, _TCP_HEADER)
 
     ports = header["ports"].astype(np.int64)
     hashes = _flow_hashes(octets, found, ports << 1 | is_tcp)
@@ -94,8 +97,7 @@ def read_segments(
     examples = np.empty(len(known), np.int64)
     examples[flow] = np.arange(len(flow))
     described = (column[examples].tolist() for column in (found.header, found.is_v6, is_tcp, ports))
-    start, head = np.minimum(start, found.stop), header["udp_head"].copy()
-    head[is_tcp] = fields_at(octets, start[is_tcp], "<u8")
+    head = fields_at(octets, start, "<u8") if is_tcp.any() else header["udp_head"].copy()
     segments = Segments(
         start,
         found.stop,
