@@ -10,7 +10,7 @@ import polars as pl
 
 from analyzer.cli.messages import say, show_status
 from analyzer.cli.signals import stopped_by_signals
-from analyzer.filters.compiler import Filter
+from analyzer.filters.matching import Filter
 from analyzer.filters.selection import Selection, filter_for
 from analyzer.listening.holes import is_hole
 from analyzer.model.errors import InputError, StoppedEarlyError

@@ -9,6 +9,7 @@ from typing import Literal, cast
 import polars as pl
 from polars._typing import PolarsDataType
 
+from analyzer.filters.matching import FIRST_TAGS, ORIGIN
 from analyzer.model.habits import IS_FAULTY
 from analyzer.model.records import COLUMNS, DATA, FAULT_NAMES, MICROSECONDS, SIZE, Fault, has_fault
 from analyzer.pipeline.decoding import Decoding
@@ -23,8 +24,6 @@ Type = Literal[
 ]
 _INTERNAL = ("data_offset", "classifications", "utc_offset")
 _TYPED = str.maketrans({"°": "deg", "²": "2", "³": "3", "µ": "u", "Ω": "ohm"})
-# Columns that a filter adds from what it knows of the whole capture.
-ORIGIN, FIRST_TAGS = "origin", {"tag": "first_tag", "long_tag": "first_long_tag"}
 
 
 @dataclass(frozen=True)

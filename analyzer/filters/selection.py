@@ -5,8 +5,7 @@ from typing import Protocol
 
 import polars as pl
 
-from analyzer.filters.compiler import Filter, Hindsight, compile_filter
-from analyzer.filters.syntax import FilterError
+from analyzer.filters.matching import Filter, Hindsight
 from analyzer.model.records import Batch
 from analyzer.pipeline.decoding import Decoding
 
@@ -25,6 +24,9 @@ class Source(Protocol):
 
 def filter_for(text: str, source: Source) -> Filter:
     """The compiled filter. It may name the fields of a profile that a stored export brings."""
+    from analyzer.filters.compiler import compile_filter  # most runs have no filter to parse
+    from analyzer.filters.syntax import FilterError
+
     try:
         return compile_filter(text, source.decoding)
     except FilterError:

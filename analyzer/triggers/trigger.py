@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from analyzer.filters.compiler import Filter, Hindsight
+from analyzer.filters.matching import Filter, Hindsight
 from analyzer.model.errors import InputError
 from analyzer.model.evidence import SECOND
 from analyzer.model.records import MICROSECONDS, Batch

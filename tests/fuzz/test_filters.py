@@ -1,7 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analyzer.filters.compiler import Hindsight, compile_filter
+from analyzer.filters.compiler import compile_filter
+from analyzer.filters.matching import Hindsight
 from analyzer.filters.names import filter_names
 from analyzer.model.errors import InputError
 from tests.fuzz.mutation import TABLE

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from analyzer.filters.compiler import Filter, compile_filter
+from analyzer.filters.compiler import compile_filter
+from analyzer.filters.matching import Filter
 from analyzer.filters.names import Name, filter_names
 from analyzer.filters.selection import filter_for
 from analyzer.model.errors import InputError

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from analyzer.filters.compiler import Filter, Hindsight
+from analyzer.filters.matching import Filter, Hindsight
 from analyzer.model.evidence import Ints
 from analyzer.model.records import MICROSECONDS, Record, empty_table
 from analyzer.pipeline.decoding import Decoding

@@ -1,6 +1,7 @@
 import pytest
 
-from analyzer.filters.compiler import Hindsight, compile_filter
+from analyzer.filters.compiler import compile_filter
+from analyzer.filters.matching import Hindsight
 from analyzer.filters.names import filter_names
 from analyzer.filters.syntax import FilterError
 from tests.support import DECODING, PV, TAG, ask, decoded, reply, run, spoiled, table_of, timed

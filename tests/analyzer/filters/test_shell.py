@@ -3,7 +3,8 @@ import subprocess
 
 import pytest
 
-from analyzer.filters.compiler import Hindsight, compile_filter
+from analyzer.filters.compiler import compile_filter
+from analyzer.filters.matching import Hindsight
 from analyzer.filters.shell import for_shell
 from analyzer.filters.syntax import quoted
 from analyzer.model.evidence import Link

@@ -7,7 +7,8 @@ import polars as pl
 
 from analyzer.analysis.reports.devices import DeviceFacts
 from analyzer.analysis.reports.diagnosis import Diagnosis, Episode, Finding
-from analyzer.filters.compiler import Hindsight, compile_filter
+from analyzer.filters.compiler import compile_filter
+from analyzer.filters.matching import Hindsight
 from analyzer.filters.names import filter_names
 from analyzer.model.records import Record, empty_table
 from analyzer.pipeline.decoding import Decoding

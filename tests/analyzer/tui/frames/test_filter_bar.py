@@ -3,7 +3,8 @@ import polars as pl
 import pytest
 from textual import events
 
-from analyzer.filters.compiler import Hindsight, compile_filter
+from analyzer.filters.compiler import compile_filter
+from analyzer.filters.matching import Hindsight
 from analyzer.filters.names import filter_names
 from analyzer.pipeline.decoding import Decoding
 from analyzer.tui.frames.completion import completions
