@@ -71,7 +71,7 @@ def test_the_example_filters_compile():
     result = run(
         "decode", ROOT / "captures/healthy.hartcap", "-Y", " || ".join(examples).replace("¦", "|")
     )
-    assert (result.status, len(examples) > 30) == (0, True), result.err
+    assert (result.status, len(examples) >= 37) == (0, True), result.err
 
 
 def test_links_lead_somewhere():

@@ -99,5 +99,6 @@ def test_rare_matches_all_show_in_order_however_the_reading_ends(monkeypatch, fa
     monkeypatch.setattr(Sources, "items", items)
     result = run("decode", "--hex", "00", "-Y", "kind == request && command == 0")
     numbers = [int(line.split()[0]) for line in result.out.splitlines()]
-    assert numbers[:12] == list(range(1, 46, 4))
+    last = 45 if isinstance(failure, KeyboardInterrupt) else 49  # the pairing still held that one
+    assert numbers == list(range(1, last + 1, 4))
     assert (result.status == 0) == (failure is None)
