@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from analyzer.model.columns import constant
 from analyzer.model.records import Batch, empty_table
 
 STEP = 60_000  # records; a file's full batch has more, and so need not be copied
@@ -21,7 +22,7 @@ class Gathering:
 
     def add(self, batch: Batch, chosen: pl.Series | None) -> None:
         if size := batch.table.height:
-            every = pl.Series([True]).new_from_index(0, size)
+            every = constant(True, pl.Boolean, size)
             self._tables.append(batch.table)
             self._chosen.append((every if chosen is None else chosen).alias("chosen"))
             self.waiting += size

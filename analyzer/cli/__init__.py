@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin
     os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")  # batches are small enough
-    bytes(_LARGEST_REUSED_BLOCK)
+    bytes(_LARGEST_REUSED_BLOCK)  # made only to be freed
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # nor need it walk them all at the end
     status = _run(args)

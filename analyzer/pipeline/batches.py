@@ -132,7 +132,8 @@ class Pipeline:
         table = pl.concat(tables)
         lag = table.drop_in_place("request_lag")
         numbers = np.arange(self._count + 1, self._count + 1 + table.height)
-        requests, order = numbers - lag.to_numpy(), _time_order(table) if len(tables) > 1 else None
+        requests = numbers - lag.to_numpy()
+        order = _time_order(table) if len(tables) > 1 else None
         if order is not None:
             numbers[order] = numbers.copy()
             requests = numbers[requests - self._count - 1]

@@ -19,13 +19,11 @@ TOPICS = {
     **{6: 6, 7: 6, 13: 13, 18: 13, 20: 20, 22: 20, 8: 8, 9: 9, 54: 54, 50: 50, 51: 50},
 }
 ADDRESS_TOPIC = 6
-TEACHING_COMMANDS = tuple(TOPICS)
 _SLOT_UNITS = [p.start for p in place(9, False, bytes(69), Reading()) if p.field.name == "unit"]
 _NEEDED = [
     *("connection", "command", "raw", "data_offset", "data_size"),
     *("kind", "response_code", "damaged", "cut_in_capture"),
 ]
-
 _IS_CLASSIFIED = lookup(CLASSIFIED_UNITS)
 
 
@@ -42,7 +40,7 @@ def _slots_to_classify(table: pl.DataFrame, rows: Ints) -> dict[int, Bools]:
 
 def new_lessons(table: pl.DataFrame, keys: pl.Series) -> list[tuple[int, int, int, int, bytes]]:
     """Row, key, connection, command and data of those that do not repeat a key's last on a topic."""
-    if not len(rows := rows_where(table, ~IS_REQUEST, has_command(table, TEACHING_COMMANDS))):
+    if not len(rows := rows_where(table, ~IS_REQUEST, has_command(table, TOPICS))):
         return []
     # Command 9 changes in every frame, and matters only for units that need a classification.
     needs = _slots_to_classify(table, rows)

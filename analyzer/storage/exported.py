@@ -1,11 +1,11 @@
 """What the exports of records share, so that each reads back as the same records."""
 
-import numpy as np
 import polars as pl
 from polars._typing import PolarsDataType
 
 from analyzer.model.errors import InputError
 from analyzer.model.evidence import SECOND
+from analyzer.model.gather import distinct
 from analyzer.model.records import DAMAGE, FAULT_NAMES, STORED_SCHEMA, Fault, fault_names, has_fault
 
 FORMAT_VERSION = 2
@@ -30,10 +30,11 @@ def fault_lists(faults: pl.Series) -> pl.Series:
     bits = faults.to_numpy()
     if len(bits) and not bits.any():  # polars would build these one by one
         return pl.Series("faults", dtype=FAULT_LIST.inner).reshape((len(bits), 0)).arr.to_list()
-    occurs = np.bincount(bits) > 0
-    lists = [fault_names(one) for one in np.flatnonzero(occurs).tolist()]
-    index = (np.cumsum(occurs) - 1).astype(np.uint32)[bits]
-    return pl.Series("faults", lists, pl.List(pl.String)).cast(FAULT_LIST).gather(index)
+    occurring = distinct(bits)
+    lists = pl.Series(
+        "faults", [fault_names(one) for one in occurring.tolist()], pl.List(pl.String)
+    )
+    return lists.cast(FAULT_LIST).gather(occurring.searchsorted(bits))
 
 
 def from_text(text: pl.DataFrame) -> pl.DataFrame:

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from analyzer.model.evidence import Chunks, Event, EventKind
 from analyzer.model.records import IS_REPLY, MICROSECONDS, SIZE, Batch
 from analyzer.pipeline.decoding import CARRIES_VALUES, Decoding
-from analyzer.pipeline.lessons import TEACHING_COMMANDS
+from analyzer.pipeline.lessons import TOPICS
 from analyzer.triggers.rotation import FileSeries
 from analyzer.writers.exports.hartcap import add_records
 from decoders.frame import parse_frame
 
-_REMEMBERED = (*(command for command in TEACHING_COMMANDS if command != 9), 12, 14, 15)
+_REMEMBERED = (*(command for command in TOPICS if command != 9), 12, 14, 15)
 _RECORD_SIZE = 300  # bytes that one record takes in a file, at most and roughly
 # These are kept even where the records around them are not.
 _FACTS = ("opened", "lost", "hole", "rts", "echoed", "carrier", "settings", "rts_early")

@@ -8,12 +8,12 @@ import polars as pl
 
 from analyzer.model.columns import as_table, constant, slices
 from analyzer.model.evidence import Event, Ints, Octets, no_offsets
-from analyzer.model.gather import fields_at
+from analyzer.model.gather import distinct, fields_at
 from analyzer.model.items import MESSAGE_HEADER, Delivered, Messages
-from analyzer.model.octets import Bools
+from analyzer.model.octets import HEADER_SIZES, Bools
 from analyzer.model.records import Fault, Kind
 from analyzer.pipeline.framing.headers import UNKNOWN, forget_cut, read_headers
-from analyzer.pipeline.framing.window import HEADER_SIZES, Window
+from analyzer.pipeline.framing.window import Window
 from decoders import hartip
 from decoders.frame import PREAMBLE
 
@@ -68,10 +68,9 @@ def _loop_names(connections: Ints, loops: Mapping[int, str]) -> pl.Series:
     lowest = connections.min()
     if lowest == connections.max():
         return constant(loops[lowest], pl.String, len(connections)).alias("loop")
-    is_present = np.bincount(connections - lowest) > 0
-    numbers = (np.flatnonzero(is_present) + lowest).tolist()
-    names = pl.Series("loop", [loops[number] for number in numbers])
-    return names.gather((np.cumsum(is_present, dtype=np.uint32) - 1).take(connections - lowest))
+    numbers = distinct(connections)
+    names = pl.Series("loop", [loops[number] for number in numbers.tolist()])
+    return names.gather(numbers.searchsorted(connections))
 
 
 def _passed_through(window: Window, own: Messages, is_published: Bools) -> pl.DataFrame:

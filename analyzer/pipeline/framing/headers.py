@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import Ints
-from analyzer.model.gather import fields_at
-from analyzer.model.octets import Bools
+from analyzer.model.gather import fields_at, lookup
+from analyzer.model.octets import HEADER_SIZES, Bools
 from analyzer.model.records import Fault, Kind
-from analyzer.pipeline.framing.window import HEADER_SIZES, Window
+from analyzer.pipeline.framing.window import Window
 from decoders import frame
 from decoders.tables import CODES_WITH_DATA
 
@@ -17,7 +17,7 @@ UNKNOWN = -1
 Columns = dict[str, NDArray[Any]]
 
 _KINDS = np.array([Kind[frame.FRAME_TYPES.get(byte & 7, "noise")] for byte in range(256)], np.uint8)
-_COMES_WITH_DATA = np.array([code in CODES_WITH_DATA for code in range(256)])
+_COMES_WITH_DATA = lookup(CODES_WITH_DATA)
 
 
 def read_headers(window: Window, start: Ints, end: Ints, noise: Bools, checked: Bools) -> Columns:

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from analyzer.model.evidence import Ints
-from analyzer.model.octets import Bools
-from analyzer.pipeline.framing.window import FAR, HEADER_SIZES, Window, first_from
+from analyzer.model.octets import HEADER_SIZES, Bools
+from analyzer.pipeline.framing.window import FAR, Window, first_from
 from decoders.frame import FRAME_TYPES, LONG_ADDRESS, check_byte, header_size
 
 IS_REQUEST = np.array([FRAME_TYPES.get(byte & 7) == "request" for byte in range(256)])

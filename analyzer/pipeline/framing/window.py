@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import Ints, Octets, no_offsets
-from analyzer.model.octets import FIRST_BYTES, Bools, padded
-from decoders.frame import PREAMBLE, header_size
+from analyzer.model.octets import FIRST_BYTES, HEADER_SIZES, Bools, padded
+from decoders.frame import PREAMBLE
 
 FAR = 1 << 60
-HEADER_SIZES = np.array([header_size(byte) for byte in range(256)])
 
 
 def first_from(offsets: Ints, positions: Ints) -> Ints:

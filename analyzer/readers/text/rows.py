@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.model.evidence import Ints, Octets
-from analyzer.model.octets import Bools
+from analyzer.model.octets import HEADER_SIZES, Bools
 from analyzer.readers.shapes import PLAIN_DELIMITERS
 from analyzer.readers.text.forms import Form, Forms
 from analyzer.readers.text.markup import outline
-from decoders.frame import LONGEST_FRAME, header_size
+from decoders.frame import LONGEST_FRAME
 
 IS_DELIMITER = np.isin(np.arange(256), list(PLAIN_DELIMITERS))
-_HEADER_SIZES = np.array([header_size(byte) for byte in range(256)])
 
 
 Value = TypeVar("Value", bound=np.generic)
@@ -116,7 +115,7 @@ class Traffic:
         after_preamble = np.flatnonzero(is_preamble[:-1] & (octets[2:] != 0xFF)) + 2
         begins = self.starts + shift
         starts = np.concatenate((after_preamble, begins))
-        size = _HEADER_SIZES[octets[starts]]
+        size = HEADER_SIZES[octets[starts]]
         ends = starts + size + octets[starts + size - 1] + 1
         running = np.append(np.uint8(0), np.bitwise_xor.accumulate(octets))
         is_frame = IS_DELIMITER[octets[starts]]

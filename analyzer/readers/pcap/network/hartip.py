@@ -74,11 +74,9 @@ class Connections:
         for number in distinct(segments.flow[odd]).tolist():
             yield from self._report_encryption(directions[number])
 
-        rows = np.flatnonzero(is_own & whole & ~odd)
-        messages = Messages(segments.start, segments.stop, segments.time, connection)
-        if len(rows) < len(whole):
-            messages = messages.take(rows)
-        yield from self._deliver(*_packed(octets, messages), rows, assembled)
+        is_ready = is_own & whole & ~odd
+        messages = Messages(segments.start, segments.stop, segments.time, connection).take(is_ready)
+        yield from self._deliver(*_packed(octets, messages), np.flatnonzero(is_ready), assembled)
 
     def finish(self, cut_otherwise: int) -> Iterator[Delivered | Event]:
         directions = self._directions.values()

@@ -98,7 +98,7 @@ def read_datagrams(octets: Octets, packets: Packets) -> Datagrams:
             rows = slice(None) if is_own.all() else is_own
             ether_type[rows] = _IPV4 if type_at is None else _u16(octets, at[rows] + type_at)
             at[rows] += size
-            if rows is not is_own:
+            if is_own.all():
                 break
     return _read_ip(octets, at, packets.stop, ether_type)
 
